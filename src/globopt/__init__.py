@@ -1,0 +1,1 @@
+"""Proven global optima of problems that are convex except for a small nonconvex part."""

@@ -1,0 +1,1 @@
+"""The compiled core. Each module's .pxd is its contract."""

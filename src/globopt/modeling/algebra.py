@@ -1,0 +1,69 @@
+"""The primitive operations that every expression is written in.
+
+An atom says what it means by calling these on its arguments. Whoever implements them gets any expression
+translated into its own terms, so the modelling layer needs to know no solver.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from globopt.modeling.black_box import BlackBox
+    from globopt.modeling.expression import Expression, Variable
+
+T = TypeVar("T")
+Floats = NDArray[np.float64]
+
+
+class Algebra(Protocol[T]):
+    """Operations on vectors of type ``T``. A scalar is a vector of length 1, and broadcasts entry by entry.
+
+    Arrays are C-contiguous and must not be changed. ``typed`` is the user's own expression, for messages.
+    """
+
+    def variable(self, variable: Variable) -> T: ...
+    def constant(self, values: Floats) -> T:
+        """``values`` has no dimension or one."""
+
+    def add(self, terms: Sequence[T], weights: Sequence[float]) -> T:
+        """The weighted sum of any number of terms."""
+
+    def scale(self, a: T, factors: Floats) -> T:
+        """Entry by entry; ``factors`` has no dimension or one."""
+
+    def matmul(self, matrix: Any, a: T) -> T:
+        """``matrix`` is a float64 array with one or two dimensions, or a SciPy CSR array."""
+
+    def take(self, a: T, indices: NDArray[np.intp]) -> T:
+        """``indices`` has one dimension, and each is in ``range(len(a))``."""
+
+    def concatenate(self, parts: Sequence[T]) -> T: ...
+    def sum(self, a: T) -> T: ...
+    def multiply(self, a: T, b: T) -> T: ...
+    def prod(self, a: T) -> T: ...
+    def divide(self, a: T, b: T, typed: Expression) -> T:
+        """``typed`` is the denominator."""
+
+    def power(self, a: T, exponent: float, typed: Expression) -> T:
+        """``typed`` is the base. A fractional exponent implies ``a >= 0``; a negative one makes ``a`` a denominator."""
+
+    def exp(self, a: T) -> T: ...
+    def log(self, a: T) -> T: ...
+    def abs(self, a: T) -> T: ...
+    def maximum(self, parts: Sequence[T]) -> T:
+        """Entry by entry."""
+
+    def max(self, a: T) -> T: ...
+    def norm(self, a: T) -> T:
+        """The Euclidean norm."""
+
+    def log_sum_exp(self, a: T) -> T: ...
+    def quad_form(self, a: T, matrix: Any) -> T:
+        """``a @ matrix @ a``, for a symmetric float64 array or SciPy CSR array."""
+
+    def black_box(self, a: T, function: BlackBox) -> T: ...
