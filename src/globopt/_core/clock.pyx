@@ -1,0 +1,45 @@
+"""The deadline of a solve, and its regular visits to Python for Ctrl-C and progress."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
+
+cdef extern from *:
+    """
+    #include <chrono>
+    static inline double steady_seconds() {
+        return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+    }
+    """
+    double steady_seconds() noexcept nogil
+
+cdef double VISIT_INTERVAL = 0.05
+
+
+cdef class Clock:
+    def __init__(self, double time_limit=INFINITY):
+        self.started = steady_seconds()
+        self.deadline = self.started + time_limit
+        self.next_visit = self.started + VISIT_INTERVAL
+
+    cpdef double elapsed(self) noexcept nogil:
+        return steady_seconds() - self.started
+
+    def remaining(self):
+        return 0.0 if self.stopped else max(0.0, self.deadline - steady_seconds())
+
+    def stop(self):
+        self.stopped = True
+
+    cpdef int expired(self) except -1 nogil:
+        cdef double now = steady_seconds()
+        if now >= self.next_visit:
+            self.next_visit = now + VISIT_INTERVAL
+            with gil:
+                self.visit()
+        return self.stopped or now >= self.deadline
+
+    cdef int visit(self) except -1:
+        PyErr_CheckSignals()
+        if self.on_visit is not None:
+            self.on_visit()
+        return 0
