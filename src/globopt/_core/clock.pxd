@@ -4,8 +4,8 @@ cdef class Clock:
     cdef readonly bint stopped  # set by stop(); from then on the clock counts as expired
     cdef public object on_visit  # None, or called without arguments at each visit
 
-    cpdef double elapsed(self) noexcept nogil
+    cdef double elapsed(self) noexcept nogil
     # 1 if the loop must stop, else 0. Costs about 30 ns. Every 50 ms it visits Python: it takes the GIL, lets
     # Ctrl-C raise, and calls on_visit.
-    cpdef int expired(self) except -1 nogil
+    cdef int expired(self) except -1 nogil
     cdef int visit(self) except -1

@@ -21,8 +21,14 @@ cdef class Clock:
         self.deadline = self.started + time_limit
         self.next_visit = self.started + VISIT_INTERVAL
 
-    cpdef double elapsed(self) noexcept nogil:
+    cdef double elapsed(self) noexcept nogil:
         return steady_seconds() - self.started
+
+    def seconds(self):
+        return self.elapsed()
+
+    def is_over(self):
+        return self.expired() != 0
 
     def remaining(self):
         return 0.0 if self.stopped else max(0.0, self.deadline - steady_seconds())
@@ -30,7 +36,7 @@ cdef class Clock:
     def stop(self):
         self.stopped = True
 
-    cpdef int expired(self) except -1 nogil:
+    cdef int expired(self) except -1 nogil:
         cdef double now = steady_seconds()
         if now >= self.next_visit:
             self.next_visit = now + VISIT_INTERVAL

@@ -1,0 +1,44 @@
+from libcpp.mutex cimport mutex
+from libcpp.vector cimport vector
+
+from .clock cimport Clock
+from .tape cimport Tape
+
+cdef enum Stop:
+    RUNNING = 0
+    CLOSED = 1  # the gap is closed; without a point, the problem is infeasible
+    TIME = 2
+    ITERATIONS = 3
+    MEMORY = 4
+    STUCK = 5  # double precision allows no further progress
+    BUDGET = 6  # the engine used the share of work that its caller gave it
+    ENDLESS = 7  # a nonconvex direction has no bound
+
+
+cdef class Ledger:
+    # What a minimisation has established: the best feasible point and the best bound, with the rules for stopping.
+    # Every engine writes here, so one can take over from another. Threads may share it.
+    cdef readonly Tape tape  # judges the points; engines may work on any equivalent form in the same variables
+    cdef readonly Clock clock
+    cdef readonly double fun  # +inf without a point
+    cdef readonly double bound  # never falls, never above fun
+    cdef readonly double cutoff  # a part of the problem whose bound reaches this is settled; +inf without a point
+    cdef vector[double] best  # the point; read it only while no other thread runs
+    cdef public long nit
+    cdef public long max_iter
+    cdef public double memory_limit
+    cdef readonly double rtol, atol
+    cdef public double tolerance  # for Tape.satisfies
+    cdef vector[double] trace  # rows of time, fun and bound
+    cdef long changes, stride
+    cdef mutex guard
+
+    # Clips x[:n] to the variables' bounds and keeps it if it is feasible and better. Returns 1 if it was kept.
+    cdef int offer(self, const double* x) except -1 nogil
+    # The gap that counts as closed at this objective value.
+    cdef double allowance(self, double value) noexcept nogil
+    # Records a valid bound on the minimum, which may be +inf or above fun.
+    cdef int prove(self, double bound) except -1 nogil
+    # Records the bound, and returns the Stop that applies when the engine holds `memory` bytes.
+    cdef int check(self, double bound, double memory) except -1 nogil
+    cdef int record(self) except -1 nogil

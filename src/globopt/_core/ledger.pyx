@@ -1,0 +1,128 @@
+"""The incumbent, the proven bound and the rules for stopping."""
+
+cimport numpy as cnp
+from libc.limits cimport LONG_MAX
+from libc.math cimport INFINITY, fabs, isfinite
+
+from .arrays cimport double_array, fill
+
+cnp.import_array()
+
+cdef size_t TRACE_ROWS = 512
+# Engines close a little more of the gap than is asked, so that it stays closed on the formula as typed.
+cdef double GAP_SHARE = 0.95
+
+
+cdef class Ledger:
+    def __init__(self, Tape tape, Clock clock, double rtol=1e-6, double atol=1e-8, double tolerance=1e-10):
+        self.tape, self.clock, self.rtol, self.atol, self.tolerance = tape, clock, rtol, atol, tolerance
+        self.fun = self.cutoff = self.memory_limit = INFINITY
+        self.bound, self.max_iter, self.stride = -INFINITY, LONG_MAX, 1
+        self.best.resize(tape.n)
+        self.trace.reserve(3 * TRACE_ROWS)  # so that nothing allocates under the lock
+
+    cdef double allowance(self, double value) noexcept nogil:
+        return GAP_SHARE * max(self.atol, self.rtol * fabs(value))
+
+    cdef int offer(self, const double* x) except -1 nogil:
+        cdef vector[double] z = vector[double](self.tape.size)
+        cdef double value
+        cdef bint better
+        cdef int j
+        for j in range(self.tape.n):
+            if not isfinite(x[j]):
+                return 0
+            z[j] = min(max(x[j], self.tape.lower[j]), self.tape.upper[j])
+        self.tape.evaluate(z.data())
+        value = z[self.tape.objective]
+        if not -INFINITY < value < self.fun or not self.tape.satisfies(z.data(), self.tolerance):
+            return 0
+        self.guard.lock()
+        better = value < self.fun
+        if better:
+            for j in range(self.tape.n):
+                self.best[j] = z[j]
+            self.fun, self.cutoff, self.bound = value, value - self.allowance(value), min(self.bound, value)
+            self.record()
+        self.guard.unlock()
+        return better
+
+    cdef int prove(self, double bound) except -1 nogil:
+        if bound > self.bound:
+            self.guard.lock()
+            self.bound = max(self.bound, min(bound, self.fun))
+            self.record()
+            self.guard.unlock()
+        return 0
+
+    cdef int check(self, double bound, double memory) except -1 nogil:
+        self.prove(bound)
+        if self.bound >= self.cutoff:
+            return CLOSED
+        if self.nit >= self.max_iter:
+            return ITERATIONS
+        if memory > self.memory_limit:
+            return MEMORY
+        return TIME if self.clock.expired() else RUNNING
+
+    cdef int record(self) except -1 nogil:
+        """Keep every stride-th change, and thin the trace to half when it is full."""
+        cdef size_t i
+        self.changes += 1
+        if self.changes & (self.stride - 1):
+            return 0
+        if self.trace.size() == 3 * TRACE_ROWS:
+            for i in range(3 * TRACE_ROWS // 2):
+                self.trace[i] = self.trace[i // 3 * 6 + i % 3]
+            self.trace.resize(3 * TRACE_ROWS // 2)
+            self.stride *= 2
+        self.trace.push_back(self.clock.elapsed())
+        self.trace.push_back(self.fun)
+        self.trace.push_back(self.bound)
+        return 0
+
+    def submit(self, x):
+        """offer, from Python."""
+        cdef vector[double] point
+        fill(point, x, self.tape.n)
+        return self.offer(point.data()) == 1
+
+    def certify(self, double bound):
+        """check, from Python."""
+        return self.check(bound, 0.0)
+
+    def gap_allowed(self, double value):
+        return self.allowance(value)
+
+    def set_atol(self, double atol):
+        self.atol = atol
+        if self.fun < INFINITY:
+            self.cutoff = self.fun - self.allowance(self.fun)
+
+    @property
+    def is_closed(self):
+        return self.bound >= self.cutoff
+
+    @property
+    def x(self):
+        cdef vector[double] point = vector[double](self.tape.n)
+        cdef int j
+        if self.fun == INFINITY:
+            return None
+        self.guard.lock()
+        for j in range(self.tape.n):
+            point[j] = self.best[j]
+        self.guard.unlock()
+        return double_array(point)
+
+    def history(self):
+        """Rows of time, value and bound, ending with the present."""
+        cdef vector[double] rows
+        rows.reserve(3 * TRACE_ROWS + 3)
+        self.guard.lock()
+        rows.assign(self.trace.begin(), self.trace.end())
+        self.guard.unlock()
+        rows.push_back(self.clock.elapsed())
+        rows.push_back(self.fun)
+        rows.push_back(self.bound)
+        return double_array(rows).reshape(-1, 3)
