@@ -1,0 +1,3 @@
+from .tape import Tape
+
+def tighten(tape: Tape, rounds: int = ...) -> bool: ...
