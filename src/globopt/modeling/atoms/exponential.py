@@ -1,0 +1,53 @@
+"""Exponentials and logarithms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from globopt.modeling.algebra import Algebra, T
+from globopt.modeling.expression import Expression
+from globopt.modeling.tolerance import curved_term_size
+
+
+class Exp(Expression):
+    __slots__ = ()
+    symbol = "exp"
+    is_entrywise = True
+
+    def value(self, *args: Any) -> Any:
+        return np.exp(args[0])
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.exp(args[0])
+
+
+class Log(Expression):
+    __slots__ = ()
+    symbol = "log"
+    is_entrywise = True
+
+    def value(self, *args: Any) -> Any:
+        return np.log(args[0])
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.log(args[0])
+
+    def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
+        return curved_term_size(value, 1.0)
+
+
+class LogSumExp(Expression):
+    __slots__ = ()
+    symbol = "log_sum_exp"
+
+    def value(self, *args: Any) -> Any:
+        return np.logaddexp.reduce(args[0], axis=None)
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.log_sum_exp(args[0])
+
+    def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
+        return curved_term_size(value, 1.0)

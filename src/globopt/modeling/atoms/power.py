@@ -1,0 +1,52 @@
+"""Constant powers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from globopt.modeling.algebra import Algebra, T
+from globopt.modeling.expression import Expression
+from globopt.modeling.text import ATOM, POWER, Show, Text
+from globopt.modeling.tolerance import curved_term_size
+
+
+class Power(Expression):
+    __slots__ = ("exponent",)
+
+    def __init__(self, a: Expression, exponent: float) -> None:
+        super().__init__((a,), a.shape)
+        self.exponent = exponent
+
+    @property
+    def is_root(self) -> bool:
+        return self.exponent > 0 and not self.exponent.is_integer()
+
+    def value(self, *args: Any) -> Any:
+        return args[0] ** self.exponent
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.power(args[0], self.exponent, self.args[0])
+
+    def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
+        if self.exponent < 1:
+            return abs(value)
+        return curved_term_size(value, abs(args[0]) ** (self.exponent - 1) * sizes[0])
+
+    def text(self, show: Show, entry: int | None) -> Text:
+        return f"{show(self.args[0], entry, ATOM)}**{self.exponent:g}", POWER
+
+
+class Sqrt(Expression):
+    __slots__ = ()
+    symbol = "sqrt"
+    is_entrywise = True
+    is_root = True
+
+    def value(self, *args: Any) -> Any:
+        return np.sqrt(args[0])
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.power(args[0], 0.5, self.args[0])

@@ -1,0 +1,389 @@
+"""Expressions: the nodes of an immutable graph, with variables and constants as its leaves."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import operator
+import os
+import threading
+import time
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+
+import numpy as np
+
+from globopt.errors import ModelError
+from globopt.modeling.algebra import Algebra, Floats, T
+from globopt.modeling.data import frozen, real_array
+from globopt.modeling.text import ATOM, Show, Text, describe, numbers_text, subscripted
+
+if TYPE_CHECKING:
+    from globopt.modeling.constraint import Constraint
+
+__all__ = ["Constant", "Expression", "Variable", "describe"]
+
+MAX_SIZE = 10_000_000
+
+
+class Expression:
+    """A scalar or a vector that depends on variables. Operators and functions follow NumPy.
+
+    Attributes
+    ----------
+    shape : tuple
+        ``()`` for a scalar, ``(n,)`` for a vector.
+    size : int
+        The number of entries.
+    """
+
+    __slots__ = ("args", "shape", "size")
+    __pandas_priority__ = 5000  # above a DataFrame's, so that pandas leaves arithmetic to us
+
+    args: tuple[Expression, ...]
+    shape: tuple[int, ...]
+    size: int
+
+    # What an atom states about itself.
+    symbol: ClassVar[str] = ""
+    is_affine: ClassVar[bool] = False  # as a function of its arguments
+    is_entrywise: ClassVar[bool] = False
+
+    def __init__(self, args: tuple[Expression, ...], shape: tuple[int, ...]) -> None:
+        self.args = args
+        self.shape = shape
+        self.size = shape[0] if shape else 1
+
+    def value(self, *args: Any) -> Any:
+        """The atom's value, given those of its arguments. For a value at a solution, see `Result.value`."""
+        raise NotImplementedError
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        """The atom in the primitives of ``algebra``, given its arguments in them."""
+        raise NotImplementedError
+
+    def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
+        """The size of the terms that add up to ``value``, given the arguments' values and term sizes."""
+        return abs(value)
+
+    @property
+    def is_root(self) -> bool:
+        """Whether the atom is defined at an argument of 0, but not below."""
+        return False
+
+    def text(self, show: Show, entry: int | None) -> Text:
+        """The atom, or one entry of it, as the user would type it."""
+        inner = entry if self.is_entrywise else None
+        call = f"{self.symbol}({show.several(self.args, inner)})", ATOM
+        return call if self.is_entrywise else subscripted(call, entry)
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return graph.rebuild_one, (graph.flatten([self]),)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def T(self) -> Expression:
+        """The expression itself, as in NumPy for scalars and vectors."""
+        return self
+
+    def sum(self) -> Expression:
+        """The sum of the entries."""
+        return operators.total(self)
+
+    def dot(self, other: Any) -> Expression:
+        """The same as ``self @ other``."""
+        return operators.matmul(self, other)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError(f"{self} is a scalar, so it has no length and no entries.")
+        return self.size
+
+    def __iter__(self) -> Iterator[Expression]:
+        return map(operators.Entry, itertools.repeat(self), range(len(self)))
+
+    def __getitem__(self, key: Any) -> Expression:
+        return operators.select(self, key)
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError(f"{self} has no value until the problem is solved, so it is neither true nor false.")
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(
+            f"{self} is an expression, not a number. Use globopt's functions in place of the math module's, "
+            "concatenate([...]) to build a vector, and result.value(...) for a value."
+        )
+
+    def __neg__(self) -> Expression:
+        return operators.Multiple(self, -1.0)
+
+    def __pos__(self) -> Expression:
+        return self
+
+    def __abs__(self) -> Expression:
+        return operators.Abs((self,), self.shape)
+
+    def __add__(self, other: Any) -> Expression:
+        return operators.add(self, other)
+
+    def __radd__(self, other: Any) -> Expression:
+        return operators.add(other, self)
+
+    def __sub__(self, other: Any) -> Expression:
+        return operators.subtract(self, other)
+
+    def __rsub__(self, other: Any) -> Expression:
+        return operators.subtract(other, self)
+
+    def __mul__(self, other: Any) -> Expression:
+        return operators.multiply(self, other)
+
+    def __rmul__(self, other: Any) -> Expression:
+        return operators.multiply(other, self)
+
+    def __truediv__(self, other: Any) -> Expression:
+        return operators.divide(self, other)
+
+    def __rtruediv__(self, other: Any) -> Expression:
+        return operators.divide(other, self)
+
+    def __pow__(self, other: Any) -> Expression:
+        return operators.power(self, other)
+
+    def __rpow__(self, other: Any) -> Expression:
+        return operators.power(other, self)
+
+    def __matmul__(self, other: Any) -> Expression:
+        return operators.matmul(self, other)
+
+    def __rmatmul__(self, other: Any) -> Expression:
+        return operators.matmul(other, self)
+
+    def __le__(self, other: Any) -> Constraint:
+        return constraint.Constraint(self, "<=", other)
+
+    def __ge__(self, other: Any) -> Constraint:
+        return constraint.Constraint(self, ">=", other)
+
+    def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return constraint.Constraint(self, "==", other)
+
+    def __lt__(self, other: Any) -> NoReturn:
+        constraint.refuse_strict()
+
+    def __gt__(self, other: Any) -> NoReturn:
+        constraint.refuse_strict()
+
+    def __ne__(self, other: Any) -> NoReturn:
+        constraint.refuse_unequal()
+
+    __hash__ = object.__hash__
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return numpy_protocols.entries(self, dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        return numpy_protocols.call_ufunc(ufunc, method, inputs, kwargs)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        return numpy_protocols.call_function(function, args, kwargs)
+
+
+class Constant(Expression):
+    """Numbers inside an expression. It takes ownership of ``values``, which has no dimension or one."""
+
+    __slots__ = ("values",)
+    is_affine = True
+
+    def __init__(self, values: Floats) -> None:
+        self.args = ()
+        self.shape = values.shape
+        self.size = values.size
+        values.setflags(write=False)
+        self.values = values
+
+    def value(self, *args: Any) -> Any:
+        return self.values[()]
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.constant(self.values)
+
+    def text(self, show: Show, entry: int | None) -> Text:
+        return numbers_text(self.values, entry)
+
+
+# A variable's identity is (time, serial number, process): unique everywhere, and sorted by creation.
+Identity = tuple[int, int, int, bytes]
+_EPOCH = time.time_ns() - time.monotonic_ns()
+_INTERPRETER = os.urandom(8)
+_serials = itertools.count()
+_pickled: weakref.WeakValueDictionary[Identity, Variable] = weakref.WeakValueDictionary()
+_pickled_lock = threading.Lock()
+_UNSUPPORTED_KINDS = ("integer", "integrality", "boolean", "binary", "complex")
+
+
+class Variable(Expression):
+    """A real scalar or vector for the solver to choose.
+
+    Parameters
+    ----------
+    size : int, optional
+        The length of a vector. Without it the variable is a scalar, or as long as ``index``.
+    lb, ub : float or array_like, optional
+        Bounds, which hold exactly at every point returned. ``None`` or an infinity means no bound.
+    name : str, optional
+        What messages call the variable.
+    index : sequence, optional
+        Labels of the entries. `Result.value` then returns a pandas Series, and bounds given as a Series are
+        matched by label.
+
+    Examples
+    --------
+    >>> x = Variable(3, lb=0, name="x")
+    >>> x[0] / (1 + x[1])
+    x[0] / (1 + x[1])
+    """
+
+    __slots__ = ("__weakref__", "_index", "_lb", "_name", "_ub", "identity")
+    is_affine = True
+
+    def __init__(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        lb: Any = None,
+        ub: Any = None,
+        name: str | None = None,
+        index: Any = None,
+        **unsupported: Any,
+    ) -> None:
+        for keyword, wanted in unsupported.items():
+            if keyword not in _UNSUPPORTED_KINDS:
+                raise ModelError(f"Variable has no argument {keyword!r}. It takes size, lb, ub, name and index.")
+            if np.any(wanted):
+                kind = "Complex" if keyword == "complex" else "Integer"
+                raise ModelError(f"{kind} variables ({keyword}=) are not supported: variables are real and continuous.")
+        if not (name is None or isinstance(name, str)):
+            raise ModelError(f"A variable's name must be a string, not {type(name).__name__}.")
+        serial = next(_serials)
+        self.identity: Identity = (_EPOCH + time.monotonic_ns(), serial, os.getpid(), _INTERPRETER)
+        self._name = name or f"var{serial}"
+        self._index = None if index is None else _labels(index)
+        super().__init__((), _variable_shape(size, self._index))
+        self._lb = self._bound(lb, "lb", -math.inf)
+        self._ub = self._bound(ub, "ub", math.inf)
+        crossed = self._lb > self._ub
+        if np.count_nonzero(crossed):
+            i = int(crossed.argmax())
+            raise ModelError(f"{describe(self, i)} has lb = {self._lb[i]} above ub = {self._ub[i]}. Correct one.")
+
+    def _bound(self, data: Any, side: str, missing: float) -> Floats:
+        bound = np.empty(self.size)
+        if data is None:
+            data = missing
+        if type(data) in (float, int) and (data == missing or abs(data) <= 1e308):
+            bound.fill(data)
+            bound.setflags(write=False)
+            return bound
+        role = f"{side} of {self._name}"
+        if isinstance(data, Expression):
+            raise ModelError(f"{role} must be numbers. Write a bound that is an expression as a constraint.")
+        if self._index is not None and hasattr(data, "reindex") and not data.index.equals(self._index):
+            if not (data.index.is_unique and self._index.isin(data.index).all()):
+                raise ModelError(f"{role} is not labelled like the variable. Pass .to_numpy() to go by position.")
+            data = data.reindex(self._index)
+        if isinstance(data, list | tuple) or getattr(data, "dtype", None) == np.object_:
+            data = [missing if entry is None else entry for entry in data]
+        values = real_array(data, role)
+        if values.shape not in ((), (1,), (self.size,)):
+            raise ModelError(f"{role} has shape {values.shape}. Give one number, or {self.size} of them.")
+        if np.count_nonzero(np.isnan(values) | (values == -missing)):
+            raise ModelError(f"{role} holds NaN or {-missing}. For no bound, use None or {missing}.")
+        bound[:] = values
+        bound.setflags(write=False)
+        return bound
+
+    @property
+    def lb(self) -> Floats:
+        """The lower bounds, a read-only array of length ``size``."""
+        return self._lb
+
+    @property
+    def ub(self) -> Floats:
+        """The upper bounds, a read-only array of length ``size``."""
+        return self._ub
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def index(self) -> Any:
+        """The labels as a pandas Index, or None."""
+        return self._index
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.variable(self)
+
+    def text(self, show: Show, entry: int | None) -> Text:
+        if entry is None or self._index is None:
+            return subscripted((self._name, ATOM), entry)
+        return f"{self._name}[{self._index[entry]}]", ATOM
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with _pickled_lock:
+            _pickled[self.identity] = self
+        return _restore_variable, (self.identity, self.shape, self._lb, self._ub, self._name, self._index)
+
+
+def _restore_variable(
+    identity: Identity, shape: tuple[int, ...], lb: Floats, ub: Floats, name: str, index: Any
+) -> Variable:
+    """Return the one object that stands for a pickled variable in this process."""
+    with _pickled_lock:
+        variable = _pickled.get(identity)
+        if variable is None:
+            variable = _pickled[identity] = Variable.__new__(Variable)
+            Expression.__init__(variable, (), shape)
+            variable.identity, variable._name, variable._index = identity, name, index
+            variable._lb, variable._ub = frozen(lb), frozen(ub)
+        return variable
+
+
+def _labels(index: Any) -> Any:
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ModelError("index= needs pandas, which is not installed. Install it, or leave index= out.") from None
+    try:
+        return index.copy() if isinstance(index, pd.Index) else pd.Index(index, copy=True)
+    except (TypeError, ValueError):
+        raise ModelError(f"index= takes a sequence of labels, not this {type(index).__name__}.") from None
+
+
+def _variable_shape(size: Any, index: Any) -> tuple[int, ...]:
+    if isinstance(size, tuple):
+        if len(size) > 1:
+            raise ModelError(f"A variable is a scalar or a vector, not of shape {size}. Use one vector per row.")
+        size = size[0] if size else None
+    if size is None:
+        if index is None:
+            return ()
+        size = len(index)
+    if isinstance(size, bool) or not isinstance(size, int | np.integer):
+        raise ModelError(f"A variable's size must be an integer, not {type(size).__name__}.")
+    if not 1 <= size <= MAX_SIZE:
+        raise ModelError(f"A variable's size must be from 1 to {MAX_SIZE:,}, not {size}.")
+    if index is not None and len(index) != size:
+        raise ModelError(f"The variable has {size} entries but index= has {len(index)} labels. Give one for each.")
+    return (operator.index(size),)
+
+
+# Operators build atoms, which derive from Expression, so these can only be loaded now.
+from globopt.modeling import constraint, graph, numpy_protocols, operators  # noqa: E402

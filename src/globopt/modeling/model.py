@@ -1,0 +1,278 @@
+"""A validated problem, exactly as the user typed it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from operator import attrgetter
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+import numpy as np
+
+from globopt.errors import ModelError
+from globopt.modeling.algebra import Algebra, Floats, T
+from globopt.modeling.constraint import Constraint
+from globopt.modeling.data import frozen, real_array
+from globopt.modeling.expression import MAX_SIZE, Expression, Variable
+from globopt.modeling.graph import Flat, flatten, rebuild
+from globopt.modeling.operators import as_expression
+from globopt.modeling.tape import Tape
+from globopt.modeling.tolerance import allowance
+from globopt.options import DEFAULT_FEAS_TOL
+
+MAX_LIST_DEPTH = 100
+
+
+class Model:
+    """An objective, constraints and a sense. It is immutable.
+
+    Attributes
+    ----------
+    objective : Expression
+        One entry.
+    constraints : tuple of Constraint
+        Those that have a row that is not vacuous.
+    sense : {"min", "max"}
+    variables : tuple of Variable
+        Those that occur, in order of creation. A point ``x`` is their values, joined.
+    offsets : mapping
+        Where each variable starts in a point.
+    size : int
+        The length of a point.
+    lb, ub : ndarray
+        The variables' bounds, joined.
+    """
+
+    objective: Expression
+    constraints: tuple[Constraint, ...]
+    sense: str
+    variables: tuple[Variable, ...]
+    offsets: Mapping[Variable, int]
+    size: int
+    lb: Floats
+    ub: Floats
+    _vacuous: tuple[Constraint, ...]
+    _tape: Tape
+
+    def __init__(self, objective: Any, constraints: Any = (), sense: str = "min") -> None:
+        if not (isinstance(sense, str) and sense in ("min", "max")):
+            raise ModelError(f"sense must be 'min' or 'max', not {sense!r}.")
+        objective = _checked_objective(objective)
+        items = list(_unnested(constraints))
+        if not all(isinstance(item, Constraint) for item in items):
+            items = _with_scipy_converted(objective, items)
+        kept = tuple(item for item in items if item.size)
+        vacuous = tuple(item for item in items if not item.size)
+        tape = Tape(_roots(objective, kept))
+        tape.lowering_steps()
+        found = {*tape.variables, *(Tape(_sides(vacuous)).variables if vacuous else ())}
+        variables = tuple(sorted(found, key=attrgetter("identity")))
+        *starts, size = itertools.accumulate((variable.size for variable in variables), initial=0)
+        if size > MAX_SIZE:
+            raise ModelError(f"A problem may have at most {MAX_SIZE:,} variables, but this one has {size:,}.")
+        vars(self).update(
+            objective=objective,
+            constraints=kept,
+            sense=sense,
+            variables=variables,
+            offsets=MappingProxyType(dict(zip(variables, starts, strict=True))),
+            size=size,
+            lb=_joined([variable.lb for variable in variables]),
+            ub=_joined([variable.ub for variable in variables]),
+            _vacuous=vacuous,
+            _tape=tape,
+        )
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A model is immutable. Make a new one.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A model is immutable. Make a new one.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # One list for all the expressions, so that what they share stays shared.
+        constraints = self.constraints + self._vacuous
+        rows = [(constraint.relation, constraint.size) for constraint in constraints]
+        return _restore_model, (flatten(_roots(self.objective, constraints)), rows, self.sense)
+
+    def fold(self, algebra: Algebra[T]) -> tuple[T, list[tuple[T, T]]]:
+        """Return the objective and both sides of each constraint in the terms of ``algebra``."""
+        lowered = self._tape.fold(algebra)
+        return lowered[0], list(zip(lowered[1::2], lowered[2::2], strict=True))
+
+    def evaluate(self, x: Any) -> tuple[float, float]:
+        """Return the objective at ``x``, and the largest amount by which a row or a bound misses."""
+        return self._judge(x, DEFAULT_FEAS_TOL, settle=False)[:2]
+
+    def check(self, x: Any, feas_tol: float) -> tuple[float, float, bool]:
+        """Return what `evaluate` does, and whether ``x`` is feasible within ``feas_tol``."""
+        return self._judge(x, feas_tol, settle=True)
+
+    def value_of(self, expression: Any, x: Any) -> Any:
+        """Return any expression of the model's variables at ``x``: a float, an array or a labelled Series."""
+        if isinstance(expression, Constraint):
+            raise ModelError(f"{expression} is a constraint, which has no value. Ask for its .lhs or .rhs.")
+        root, point = as_expression(expression), self._point(x)
+        tape = Tape([root])
+        for variable in tape.variables:
+            if variable not in self.offsets:
+                raise ModelError(f"{variable} does not occur in the problem that was solved, so it has no value.")
+        with np.errstate(all="ignore"):
+            (value,) = tape.values(point, self.offsets)
+            if np.isnan(value).any():
+                (value,), _ = tape.values_and_sizes(point, self.offsets, DEFAULT_FEAS_TOL)
+        if isinstance(root, Variable) and root.index is not None:
+            import pandas as pd
+
+            return pd.Series(value, index=root.index.copy(), name=root.name, copy=True)
+        return np.array(value) if root.shape else float(value)
+
+    def _point(self, x: Any) -> Floats:
+        point = real_array(x, "The point")
+        if point.shape != (self.size,):
+            raise ModelError(f"The point has shape {point.shape}, but the problem has {self.size} variables.")
+        return point
+
+    def _judge(self, x: Any, feas_tol: float, *, settle: bool) -> tuple[float, float, bool]:
+        """Term sizes cost a second pass, made only for a NaN or, with ``settle``, for a row that they decide."""
+        point = self._point(x)
+        with np.errstate(all="ignore"):
+            outside = float(np.maximum(self.lb - point, point - self.ub).max(initial=0.0))
+            if not np.isfinite(point).all():
+                outside = math.inf
+            fun, violation, feasible = self._compare(self._tape.values(point, self.offsets), None, feas_tol)
+            if math.isnan(fun) or violation == math.inf or (settle and not feasible and not outside):
+                values, sizes = self._tape.values_and_sizes(point, self.offsets, feas_tol)
+                fun, violation, feasible = self._compare(values, sizes, feas_tol)
+        return fun, max(violation, outside), feasible and not outside and not math.isnan(fun)
+
+    def _compare(self, values: list[Any], sizes: list[Any] | None, feas_tol: float) -> tuple[float, float, bool]:
+        violation, feasible = 0.0, True
+        for i, constraint in enumerate(self.constraints):
+            lhs, rhs = values[2 * i + 1], values[2 * i + 2]
+            relation = constraint.relation
+            miss = lhs - rhs if relation == "<=" else rhs - lhs if relation == ">=" else abs(lhs - rhs)
+            worst = float(miss.max() if miss.shape else miss)
+            if worst <= 0:
+                continue
+            if not worst < math.inf:
+                violation, feasible = math.inf, False
+                break
+            violation = max(violation, worst)
+            if feasible:
+                sides = np.maximum(abs(lhs), abs(rhs))
+                if sizes is None:
+                    allowed = feas_tol * sides
+                else:
+                    allowed = allowance(sides, np.nan_to_num(sizes[2 * i + 1] + sizes[2 * i + 2], posinf=0), feas_tol)
+                feasible = not np.count_nonzero(miss > allowed)
+        return float(values[0][0] if self.objective.shape else values[0]), violation, feasible
+
+
+def _sides(constraints: Iterable[Constraint]) -> list[Expression]:
+    return [side for constraint in constraints for side in (constraint.lhs, constraint.rhs)]
+
+
+def _roots(objective: Expression, constraints: Iterable[Constraint]) -> list[Expression]:
+    return [objective, *_sides(constraints)]
+
+
+def _joined(bounds: list[Floats]) -> Floats:
+    joined: Floats = bounds[0] if len(bounds) == 1 else frozen(np.concatenate(bounds or [np.empty(0)]))
+    return joined
+
+
+def _restore_model(flat: Flat, rows: list[tuple[str, int]], sense: str) -> Model:
+    objective, *sides = rebuild(flat)
+    constraints = [Constraint.__new__(Constraint) for _ in rows]
+    for constraint, row, lhs, rhs in zip(constraints, rows, sides[::2], sides[1::2], strict=True):
+        constraint.lhs, constraint.rhs, (constraint.relation, constraint.size) = lhs, rhs, row
+    return Model(objective, constraints, sense)
+
+
+def _checked_objective(objective: Any) -> Expression:
+    if isinstance(objective, Constraint):
+        raise ModelError(f"The objective is the constraint {objective}. Give the objective first, then constraints.")
+    if objective is None or callable(objective):
+        raise ModelError(
+            f"The objective must be an expression or a number, not {type(objective).__name__}. Apply a function "
+            "to a Variable to get its expression, and use 0 to look for any feasible point."
+        )
+    expression = as_expression(objective)
+    if expression.size != 1:
+        raise ModelError(
+            f"The objective {expression} is a vector of {expression.size} entries, but must be a scalar. "
+            "Combine them, for example with sum(...) or max(...)."
+        )
+    return expression
+
+
+def _unnested(constraints: Any) -> Iterator[Any]:
+    """Yield the items of nested lists, in order."""
+    stack = [iter(() if constraints is None else (constraints,))]
+    while stack:
+        for item in stack[-1]:
+            if isinstance(item, Constraint | Expression | Mapping | str | bytes) or not np.iterable(item):
+                yield item
+            elif len(stack) > MAX_LIST_DEPTH:
+                raise ModelError(f"The lists of constraints are nested more than {MAX_LIST_DEPTH} deep. Flatten them.")
+            else:
+                stack.append(iter(item))
+                break
+        else:
+            stack.pop()
+
+
+def _with_scipy_converted(objective: Expression, items: list[Any]) -> list[Constraint]:
+    """Turn SciPy's LinearConstraint and Bounds into constraints, and refuse whatever else is not one."""
+    optimize = sys.modules.get("scipy.optimize")
+    kinds = () if optimize is None else (optimize.LinearConstraint, optimize.Bounds)
+    for position, item in enumerate(items):
+        if not isinstance(item, (Constraint, *kinds)):
+            raise _not_a_constraint(position, item)
+    variables = Tape(_roots(objective, (item for item in items if isinstance(item, Constraint)))).variables
+    if len(variables) != 1:
+        raise ModelError(
+            f"SciPy's LinearConstraint and Bounds need a problem with one Variable, but this has {len(variables)}. "
+            "Write them as A @ x <= b, and as lb= and ub= of each Variable."
+        )
+    x = variables[0] if variables[0].shape else as_expression(variables)
+    constraints = []
+    for item in items:
+        if isinstance(item, Constraint):
+            constraints.append(item)
+        else:
+            constraints += ranged(x.__rmatmul__(item.A) if hasattr(item, "A") else x, item.lb, item.ub)
+    return constraints
+
+
+def ranged(rows: Expression, lb: Any, ub: Any) -> list[Constraint]:
+    """Return ``lb <= rows <= ub`` for a vector, with an equality wherever the two sides meet."""
+    try:
+        lb, ub = (np.broadcast_to(real_array(side), rows.shape) for side in (lb, ub))
+    except ValueError:
+        raise ModelError(f"The limits of {rows} must be one number or {rows.size} of them.") from None
+    equal = lb == ub
+    sides = (("==", lb, equal), (">=", lb, ~equal & (lb != -np.inf)), ("<=", ub, ~equal & (ub != np.inf)))
+    return [
+        Constraint(rows if used.all() else rows[used], relation, side[used])
+        for relation, side, used in sides
+        if used.any()
+    ]
+
+
+def _not_a_constraint(position: int, item: Any) -> ModelError:
+    if isinstance(item, bool | np.bool_):
+        return ModelError(
+            f"Constraint {position} is the plain value {item}: Python or NumPy compared two sides that hold no "
+            "variable, such as data with data, or a sum over nothing. Check that a Variable occurs in it."
+        )
+    if isinstance(item, Expression):
+        return ModelError(f"Constraint {position} is the expression {item}. Compare it, with <=, >= or ==.")
+    return ModelError(
+        f"Constraint {position} is of type {type(item).__name__}. Write each constraint as a comparison of "
+        "expressions, such as A @ x <= b."
+    )

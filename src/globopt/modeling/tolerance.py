@@ -1,0 +1,23 @@
+"""By how much a row may miss."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+ROUND_OFF = 1e-12  # of the size of a row's terms
+
+
+def allowance(sides: Any, term_size: Any, feas_tol: float) -> Any:
+    """The miss allowed to rows whose larger side has the magnitude ``sides``."""
+    return feas_tol * np.maximum(sides, np.minimum(1.0, term_size)) + ROUND_OFF * term_size
+
+
+def curved_term_size(value: Any, first_order: Any) -> Any:
+    """The term size of a nonlinear atom, where ``first_order`` is its slope times its argument's term size.
+
+    The slope gives ``log(x) >= 0`` and ``(x - y)**2 <= 0`` a scale. It counts only up to 1, so that a large
+    offset, as in ``(x - 1e6)**2``, cannot pass for round-off.
+    """
+    return np.maximum(abs(value), np.minimum(1.0, first_order))

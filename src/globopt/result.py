@@ -1,0 +1,137 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globopt.errors import ModelError
+
+
+class Status(StrEnum):
+    """How a solve ended. Each member equals its name as a string."""
+
+    optimal = "optimal"
+    infeasible = "infeasible"
+    unbounded = "unbounded"
+    unattained = "unattained"
+    undefined = "undefined"
+    time_limit = "time_limit"
+    iteration_limit = "iteration_limit"
+    memory_limit = "memory_limit"
+    interrupted = "interrupted"
+    numerical_error = "numerical_error"
+    running = "running"
+    error = "error"
+
+
+class Evaluator(Protocol):
+    def value_of(self, expression: Any, x: Any) -> Any: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The best point found, and a bound that no feasible point beats.
+
+    Attributes
+    ----------
+    status : Status
+    x : ndarray or None
+        The values of ``problem.variables``, joined. None without a point.
+    fun : float
+        The objective as typed, at ``x``. Without a point, the worst infinity.
+    bound : float
+        Valid whatever the status, and never past ``fun``. Infinite if nothing is known.
+    message : str
+    method : str
+        The method that did the search.
+    nit : int
+        Cuts or nodes.
+    time : float
+        Seconds.
+    violation : float
+        By how much the worst row misses at ``x``.
+    history : ndarray, shape (k, 3)
+        Time, ``fun`` and ``bound`` as the search went on.
+    ray : ndarray or None
+        A direction, for ``unbounded`` and ``unattained``, where one exists.
+    """
+
+    status: Status
+    x: NDArray[np.float64] | None = None
+    fun: float
+    bound: float
+    message: str = ""
+    method: str = ""
+    nit: int = 0
+    time: float = 0.0
+    violation: float = 0.0
+    history: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
+    ray: NDArray[np.float64] | None = None
+    _evaluator: Evaluator | None = None
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is ``optimal``."""
+        return self.status == Status.optimal
+
+    @property
+    def gap(self) -> float:
+        """``abs(fun - bound)``; 0 where both are the same infinity, as for an infeasible problem."""
+        return 0.0 if self.fun == self.bound else abs(self.fun - self.bound)
+
+    def value(self, expression: Any) -> Any:
+        """Return any expression of the problem's variables at ``x``.
+
+        Returns
+        -------
+        float, ndarray or pandas.Series
+            A Series for a variable made with ``index=``.
+
+        Raises
+        ------
+        ModelError
+            If there is no point, or the expression holds a variable that the problem does not.
+        """
+        if self.x is None or self._evaluator is None:
+            raise ModelError(f"This result has no point to evaluate at: its status is {self.status}.")
+        return self._evaluator.value_of(expression, self.x)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("status", str(self.status)), ("message", self.message)]
+        rows += [("fun", f"{self.fun:.10g}"), ("bound", f"{self.bound:.10g}")]
+        if math.isfinite(self.fun):
+            rows.append(("gap", f"{self.gap:.2g}"))
+        if self.x is not None:
+            rows += [("x", _vector_text(self.x)), ("violation", f"{self.violation:.2g}")]
+        if self.ray is not None:
+            rows.append(("ray", _vector_text(self.ray)))
+        seconds = f"{self.time:.3g} s" if self.time >= 0.1 else f"{1000 * self.time:.3g} ms"
+        rows += [("method", self.method), ("nit", f"{self.nit:,}"), ("time", seconds)]
+        return [row for row in rows if row[1]]
+
+    def __repr__(self) -> str:
+        from textwrap import fill
+
+        return "\n".join(
+            fill(text, 100, initial_indent=f"{name:>9}: ", subsequent_indent=" " * 11) for name, text in self._rows()
+        )
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        cell = '<td style="text-align: left">'
+        rows = "".join(f"<tr><th>{name}</th>{cell}{escape(text)}</td></tr>" for name, text in self._rows())
+        # These classes keep MathJax from reading a name with dollar signs as a formula.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+
+
+def _vector_text(vector: NDArray[np.float64]) -> str:
+    if len(vector) <= 8:
+        return f"[{', '.join(f'{v + 0.0:.6g}' for v in vector)}]"
+    return f"{_vector_text(vector[:3])[:-1]}, ..., {_vector_text(vector[-3:])[1:]} ({len(vector):,} entries)"
