@@ -1,0 +1,227 @@
+# Part of simplex.pyx: the dual simplex, with steepest edges and bound flipping.
+#
+# Costs are shifted by changing the working prices alone. Recomputing the prices undoes every shift.
+
+cdef double HARRIS_TOLERANCE = 1e-14  # of a price, relative to the cost
+cdef int STALL_LIMIT = 8  # pivots in a row without progress, before ties are broken by shifts
+
+
+cdef struct DualStep:
+    int entering  # -1 if there is none
+    int flips  # the first so many candidates change sides
+    bint falls_short  # the leaving variable cannot reach its bound, whatever enters
+
+
+cdef int run_dual(Simplex lp, double cutoff) except -1 nogil:
+    """Pivot until the point is feasible. Return AGAIN, or an outcome."""
+    cdef int v, w, violated, stalls = 0, checks = 0
+    cdef long next_check = 0
+    cdef double target, sign, pivot, error, step, doubt = 0, floor = first_pivot_floor(lp)
+    cdef bint has_row = False
+    cdef DualStep choice
+    make_prices_feasible(lp)
+    while True:
+        if not has_row:
+            violated = list_violated(lp)
+            if violated == 0:
+                return AGAIN
+            if cutoff < INFINITY and lp.pivots >= next_check and dot(lp.n, lp.a.cost, lp.value.data()) >= cutoff:
+                lp.bound = prove_anew(lp, lp.a.cost, lp.a.cost_terms, cutoff).bound
+                if lp.bound >= cutoff:
+                    return CUT_OFF
+                checks += 1
+                next_check = lp.pivots + checks * checks
+            if lp.pivots >= lp.now.last_pivot:
+                return FAILED
+            if is_old(lp) and not refresh_inverse(lp):
+                return AGAIN
+            v = choose_leaving(lp, violated)
+            if v < 0 or out_of_time(lp, pivot_work(lp)):
+                return STOPPED
+            lp.basis.tableau_row(v, lp.a.row)
+        has_row = False
+        target = violated_bound(lp, v)
+        sign = 1 if lp.value[v] < target else -1
+        choice = dual_ratio_test(lp, v, sign, floor)
+        w = choice.entering
+        if choice.falls_short and proves_infeasible(lp, v, &doubt):
+            return INFEASIBLE
+        if w < 0:
+            if violation(lp, v) <= 100 * (lp.a.tolerance[v] + DEFAULT_TOLERANCE * lp.a.scale[v]) + doubt:
+                lp.a.forgiven[v] = 2 * violation(lp, v)
+                lp.a.slack[v] += lp.a.forgiven[v]
+                lp.now.has_forgiven = True
+            elif lp.basis.age > 0:
+                refresh_inverse(lp)
+                return AGAIN
+            elif floor > LAST_PIVOT_FLOOR:
+                floor, has_row = LAST_PIVOT_FLOOR, True
+            else:
+                return FAILED
+            continue
+
+        lp.basis.tableau_column(w, lp.a.column)
+        pivot = lp.a.row[w]
+        error = lp.basis.pivot_error() + fabs(pivot - lp.a.column[v])
+        if not error <= DRIFT * fabs(pivot):
+            if lp.basis.age > 0:
+                if not refresh_inverse(lp):
+                    return AGAIN
+                continue
+            if not error <= UNRELIABLE * fabs(pivot):
+                lp.a.row[w], has_row = 0, True
+                if out_of_time(lp, pivot_work(lp)):
+                    return STOPPED
+                continue
+
+        step = lp.a.price[w] / pivot
+        if sign * step < 0:  # the price had the wrong sign, within the tolerance: shift it to 0
+            step = 0
+        stalls = stalls + 1 if fabs(step * pivot) * lp.a.scale[w] <= 100 * HARRIS_TOLERANCE * lp.now.cost_size else 0
+        axpy(lp.n + lp.m, -step, lp.a.row, lp.a.price)
+        lp.a.price[v] = step
+        if choice.flips:
+            flip_candidates(lp, choice.flips)
+        axpy(lp.n + lp.m, (target - lp.value[v]) / pivot, lp.a.column, lp.value.data())
+        if violated > 3:  # a few weights are cheaper to compute when they are needed
+            update_dual_weights(lp, v, w, pivot)
+        else:
+            lp.now.weights_kind = NO_WEIGHTS
+        pivot_on(lp, v, AT_LOWER if sign > 0 else AT_UPPER, w, pivot)
+        floor = first_pivot_floor(lp)
+        if stalls > STALL_LIMIT:
+            stalls = 0
+            perturb_prices(lp)
+
+
+cdef void make_prices_feasible(Simplex lp) noexcept nogil:
+    """Move each variable whose price has the wrong sign to its other bound, or else shift its cost."""
+    cdef double tolerance = 100 * HARRIS_TOLERANCE * lp.now.cost_size
+    cdef int v, flips = 0
+    for v in range(lp.n + lp.m):
+        if wrong_part(lp, v, lp.a.price[v]) > tolerance:
+            if lp.upper[v] - lp.lower[v] <= 1e3 * lp.a.scale[v]:
+                lp.candidates[flips] = v
+                flips += 1
+            else:
+                lp.a.price[v] *= 0 if lp.state[v] == FREE else -0.01 * random_factor(lp)
+                lp.now.prices_stale = True
+    if flips:
+        flip_candidates(lp, flips)
+
+
+cdef void flip_candidates(Simplex lp, int count) noexcept nogil:
+    cdef int t, v
+    for t in range(count):
+        v = lp.candidates[t]
+        place(lp, v, AT_UPPER if lp.state[v] == AT_LOWER else AT_LOWER)
+    compute_values(lp)
+
+
+cdef void perturb_prices(Simplex lp) noexcept nogil:
+    cdef double size = perturbation(lp) * lp.now.cost_size
+    cdef int v
+    for v in range(lp.n + lp.m):
+        if (lp.state[v] == AT_LOWER or lp.state[v] == AT_UPPER) and fabs(lp.a.price[v]) * lp.a.scale[v] < size:
+            lp.a.price[v] = (size if lp.state[v] == AT_LOWER else -size) * random_factor(lp) / lp.a.scale[v]
+    lp.now.prices_stale = True
+
+
+cdef double dual_weight(Simplex lp, int v, const double* row_part) noexcept nogil:
+    """Return the squared length, in the rows' scales, of the multipliers that make v's tableau row."""
+    cdef double entry, total = lp.a.scale[v] * lp.a.scale[v] if v >= lp.n else 0
+    cdef int q
+    for q in range(lp.basis.k):
+        entry = row_part[q] * lp.a.scale[lp.n + lp.basis.rows[q]]
+        total += entry * entry
+    return total
+
+
+cdef int choose_leaving(Simplex lp, int count) except -2 nogil:
+    """Return the candidate with the steepest edge, or -1 if the clock expires."""
+    cdef int t, v, best = lp.candidates[0]
+    cdef double score, best_score = 0
+    if count == 1:
+        return best
+    use_weights(lp, DUAL_WEIGHTS)
+    for t in range(count):
+        v = lp.candidates[t]
+        if lp.a.weight[v] == 0:
+            if out_of_time(lp, <long>lp.basis.k * lp.basis.k):
+                return -1
+            lp.basis.find_row_part(v, lp.basis.result)
+            lp.a.weight[v] = dual_weight(lp, v, lp.basis.result)
+        score = violation(lp, v) * violation(lp, v) / lp.a.weight[v]
+        best = v if score > best_score else best
+        best_score = max(best_score, score)
+    return best
+
+
+cdef void update_dual_weights(Simplex lp, int v, int w, double pivot) noexcept nogil:
+    cdef double* products = lp.a.scratch
+    cdef double scale, length = dual_weight(lp, v, lp.basis.row_part)
+    cdef int t, n = lp.n, k = lp.basis.k
+    for t in range(k):
+        scale = lp.a.scale[n + lp.basis.rows[t]]
+        lp.basis.operand[t] = lp.basis.row_part[t] * scale * scale
+    lp.basis.solve_right(lp.basis.operand, lp.basis.result)
+    memset(products, 0, n * sizeof(double))
+    for t in range(k):
+        products[lp.basis.columns[t]] = lp.basis.result[t]
+    lp.matrix.multiply(k, lp.basis.columns.data(), products, products + n, NULL)
+    update_weights(lp, lp.a.column, products, pivot, length)
+    lp.a.weight[v], lp.a.weight[w] = 0, length / (pivot * pivot)
+
+
+cdef DualStep dual_ratio_test(Simplex lp, int v, double sign, double floor) noexcept nogil:
+    """Choose what enters as v moves in direction `sign` to its bound.
+
+    Breakpoints within the tolerance of the first form a group. The step passes a group if v is still violated
+    after all of its variables change sides; in the group where it ends, the largest pivot wins.
+    """
+    cdef const double* row = lp.a.row
+    cdef const double* scale = lp.a.scale
+    cdef int* found = lp.candidates.data()
+    cdef double* ratio = lp.a.scratch
+    cdef double tolerance = HARRIS_TOLERANCE * lp.now.cost_size, remaining = violation(lp, v) - lp.a.slack[v]
+    cdef double limit = INFINITY, reciprocal, size, largest
+    cdef int t, w, end, count = 0
+    cdef DualStep choice = DualStep(-1, 0, True), passed = choice
+    cdef double* reach = lp.a.scratch_terms
+    cdef double passed_size = 0
+    floor *= largest_scaled(lp.n + lp.m, row, scale)
+    for w in range(lp.n + lp.m):
+        found[count] = w
+        count += wrong_part(lp, w, -sign * row[w]) > floor
+    for t in range(count):
+        w = found[t]
+        reciprocal = sign / (row[w] * scale[w])
+        ratio[t] = max(0.0, lp.a.price[w] * scale[w] * reciprocal)
+        reach[t] = ratio[t] + tolerance * fabs(reciprocal)
+        limit = min(limit, reach[t])
+    end = 0
+    while end < count:
+        choice.flips, largest = end, 0
+        for t in range(choice.flips, count):
+            if ratio[t] <= limit:
+                w = found[t]
+                found[t], ratio[t], reach[t] = found[end], ratio[end], reach[end]
+                found[end] = w
+                end += 1
+                remaining -= fabs(row[w]) * (lp.upper[w] - lp.lower[w])
+                size = fabs(row[w]) * scale[w]
+                if size > largest:
+                    choice.entering, largest = w, size
+        if largest == 0:  # only with prices that are not numbers
+            return DualStep(-1, 0, True)
+        choice.falls_short = remaining > 0
+        if not choice.falls_short:
+            break
+        if largest >= 1e-3 * passed_size:
+            passed, passed_size = choice, largest
+        limit = INFINITY
+        for t in range(end, count):
+            limit = min(limit, reach[t])
+    if passed.entering >= 0 and largest < 1e-3 * passed_size:  # a shorter step is better than a poor pivot
+        choice.entering, choice.flips = passed.entering, passed.flips
+    return choice
