@@ -1,0 +1,136 @@
+"""Linear programs, large and sparse ones too, by HiGHS."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from globopt._core.clock import Clock
+from globopt._core.codes import Outcome
+from globopt._core.convex import ExternalSolver
+from globopt._core.tape import Tape
+from globopt.subproblems.answer import Claim, Question
+from globopt.subproblems.checked import checked_solver
+from globopt.subproblems.program import Program
+
+LARGE = 2_000  # rows from which presolve pays
+UNWATCHED = 0.05  # seconds that a small problem runs without the callback, which takes the GIL at every pivot
+TOLERANCES = (1e-9, 1e-10, 1e-10, 1e-8, 1e-7)  # by effort
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+ROWWISE, MINIMISE = 2, 1
+
+
+class Highs:
+    """One model, whose basis is carried from question to question. The extra row is its last."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        import highspy
+
+        if program.cones.exist or len(program.squared):
+            raise ValueError("HiGHS is given linear programs only")
+        self.library, self.clock, self.matrix = highspy, clock, program.matrix
+        self.highs = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
+        self.set(output_flag=False, threads=1, small_matrix_value=1e-12)
+        row, column, value, height, width = program.matrix
+        order = row.argsort(kind="stable")
+        start = np.searchsorted(row[order], np.arange(height + 1))
+        self.highs.passModel(
+            *(width, height, len(value), ROWWISE, MINIMISE, 0.0, np.zeros(width), *program.box, *program.sides),
+            *(start.astype(np.int32), column[order].astype(np.int32), value[order], np.zeros(width, dtype=np.int32)),
+        )
+        self.columns = np.arange(width, dtype=np.int32)
+        self.row = np.zeros(width)
+        self.has_row = self.is_warm = False
+
+    def set(self, **options: object) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def pose(self, question: Question) -> None:
+        self.highs.changeColsCost(len(self.columns), self.columns, question.slope)
+        if question.row is not None:
+            if not self.has_row:
+                used = self.columns[question.row != 0.0]
+                self.highs.addRow(-inf, inf, len(used), used, question.row[used])
+            else:  # in place, since deleting a tight row would spoil the basis
+                for j in np.flatnonzero(question.row != self.row).tolist():
+                    self.highs.changeCoeff(self.matrix.height, j, question.row[j])
+            self.row, self.has_row = question.row, True
+        if self.has_row:
+            self.highs.changeRowBounds(self.matrix.height, question.row_lower, inf)
+
+    def run(self, seconds: float) -> str:
+        # The limit counts all the runs of this model.
+        self.set(time_limit=self.highs.getRunTime() + min(seconds, self.clock.remaining()))
+        self.highs.run()
+        if self.highs.getModelStatus().name == "kNotset":  # someone has started this thread's pool with another size
+            self.set(threads=0)
+            self.highs.run()
+        return str(self.highs.getModelStatus().name)
+
+    def run_watched(self) -> str:
+        clock, errors = self.clock, []
+
+        def look(_kind: int, _message: str, _progress: Any, reply: Any, _data: Any) -> None:
+            try:
+                reply.user_interrupt = clock.is_over()
+            except BaseException as error:
+                errors.append(error)
+                reply.user_interrupt = True
+
+        kinds = self.library.cb.HighsCallbackType
+        self.highs.setCallback(look, None)
+        self.highs.startCallback(kinds.kCallbackSimplexInterrupt)
+        try:
+            status = self.run(inf)
+        finally:
+            self.highs.stopCallback(kinds.kCallbackSimplexInterrupt)
+        if errors:
+            raise errors[0]
+        return status
+
+    def solve(self, question: Question, effort: int) -> Claim:
+        self.pose(question)
+        if effort >= 2:
+            self.highs.clearSolver()
+        tolerance, large = TOLERANCES[min(effort, len(TOLERANCES) - 1)], self.matrix.height >= LARGE
+        presolve = large and not self.is_warm and effort == 0
+        # A new cost leaves the basis feasible; a new row does not.
+        primal = self.is_warm and question.row is None if effort == 0 else effort % 2 == 0
+        self.set(
+            primal_feasibility_tolerance=tolerance,
+            dual_feasibility_tolerance=tolerance,
+            presolve="on" if presolve else "off",
+            simplex_strategy=PRIMAL_SIMPLEX if primal else DUAL_SIMPLEX,
+        )
+        status = "kTimeLimit" if large else self.run(UNWATCHED)
+        if status == "kTimeLimit":
+            status = self.run_watched()
+        if presolve and status in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
+            self.set(presolve="off")  # it leaves no ray
+            status = self.run_watched()
+        self.is_warm = status == "kOptimal"
+        return self.claim(status, question)
+
+    def claim(self, status: str, question: Question) -> Claim:
+        if status == "kUnbounded":
+            _, found, ray = self.highs.getPrimalRay()
+            return Claim(Outcome.UNBOUNDED, np.array(ray) if found else -question.slope)
+        if status == "kInfeasible":
+            _, found, multipliers = self.highs.getDualRay()
+            outcome, point = Outcome.INFEASIBLE, None
+        else:
+            solution = self.highs.getSolution()
+            found, multipliers = solution.value_valid and solution.dual_valid, solution.row_dual
+            outcome, point = Outcome.SOLVED if status == "kOptimal" else Outcome.FAILED, np.array(solution.col_value)
+        if not found:
+            return Claim(Outcome.FAILED)
+        row_multiplier = 0.0 if question.row is None else float(multipliers[-1])
+        return Claim(outcome, point, np.array(multipliers[: self.matrix.height]), row_multiplier)
+
+
+def highs_solver(tape: Tape, clock: Clock) -> ExternalSolver:
+    """A solver for a tape whose needed nodes are LINEAR, ABS and MAX."""
+    return checked_solver(tape, clock, Highs, with_ranges=True)
