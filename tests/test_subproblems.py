@@ -1,6 +1,8 @@
 """The external convex solvers, against closed forms and each other."""
 
 import math
+import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -331,3 +333,31 @@ def test_threads_get_the_same_answers_and_nothing_is_printed(capfd):
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(solve, KINDS * 2)) == [solve(case) for case in KINDS] * 2
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("make", [highs_solver, clarabel_solver])
+def test_ctrl_c_and_a_stop_reach_a_long_solve(make):
+    n = 1500
+    graph, x = start(0, 1, n)
+    A = sparse.csr_array(sparse.random(n, n, density=6 / n, random_state=0))
+    graph.require(x.premultiply(A), -INF, 1.0)
+    tape = finish(graph, graph.apply(Op.ABS, x.premultiply(A.T.tocsr()) - Rows.constant([0.3])).sum() - x.sum())
+
+    def once_at_work(action):
+        return lambda: any(thread.name == "globopt subproblem" for thread in threading.enumerate()) and action()
+
+    clock = Clock()
+    solver = make(tape, clock)
+    clock.on_visit = once_at_work(lambda: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        solver.minimize([tape.objective], [1.0])
+    clock.on_visit = once_at_work(clock.stop)
+    assert solver.minimize([tape.objective], [1.0]) == Outcome.STOPPED
+    assert -INF < solver.bound <= tape.values(np.zeros(n))[tape.objective]
+
+
+@pytest.mark.parametrize("make", ALL)
+def test_a_problem_with_bounds_alone_or_no_variable(make):
+    graph, x = start([1, -INF], [2, 5])
+    assert_minimum(make, finish(graph, affine([3, -1], x)), -2.0)
+    assert_minimum(make, finish(Graph([], []), Rows.constant([7.0])), 7.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf, isfinite
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ class Findings:
 
     atol: float
     rtol: float
-    point: Candidate = Candidate()
+    point: Candidate = field(default_factory=Candidate)
     bound: float = -inf
     multiplier: float = 0.0
 
@@ -106,6 +106,8 @@ class CheckedSolver:
                 self.take_bound_from_ranges(scaled, cost_unit, found)
             if found.is_closed or (tries and found.is_tolerable and (found.point.flaw == 0 or effort >= 2)):
                 return found.answer(Outcome.SOLVED)
+            if self.clock.is_over():
+                break
             if not self.with_ranges and self.needs_ranges(claim):
                 self.with_ranges, self.backend = True, None
             elif not self.improve_units(question, claim, fresh_starts, found.gap < 0.1 * old_gap or tries == 0):
@@ -134,7 +136,11 @@ class CheckedSolver:
     def ask(self, scaled: Question, effort: int) -> Claim:
         if self.backend is None:
             self.backend = self.make_backend(self.program if self.with_ranges else self.program.as_stated(), self.clock)
-        return self.backend.solve(scaled, effort)
+        backend, self.backend = self.backend, None  # one that is interrupted may still be at work
+        claim = backend.solve(scaled, effort)
+        if claim.outcome != Outcome.STOPPED:
+            self.backend = backend
+        return claim
 
     def take_bound_from_ranges(self, scaled: Question, cost_unit: float, found: Findings) -> None:
         multipliers, point = np.zeros(self.program.matrix.height), np.zeros(self.program.matrix.width)

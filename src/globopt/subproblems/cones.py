@@ -34,7 +34,7 @@ class Cones(NamedTuple):
         return vector[self.first : second].reshape(-1, 3).T, vector[second:third].reshape(-1, 3).T, vector[third:]
 
     def heads(self) -> Indices:
-        return self.lengths.cumsum() - self.lengths
+        return np.subtract(self.lengths.cumsum(), self.lengths, dtype=np.intp)
 
     def tail_norms(self, second_order: Floats) -> Floats:
         squares = second_order**2
@@ -42,7 +42,7 @@ class Cones(NamedTuple):
         return np.sqrt(np.add.reduceat(squares, self.heads()))
 
     def balance(self, sizes: Floats) -> None:
-        """Change the rows' sizes so that dividing by them maps each cone to itself, but for a shift of exp's argument."""
+        """Change the rows' sizes so that dividing by them keeps each cone, but for a shift of exp's argument."""
         power, exponential, second_order = self.split(sizes)
         power[2] = power[0] ** self.exponents * power[1] ** (1.0 - self.exponents)
         exponential[:2] = 1.0
@@ -65,7 +65,7 @@ class Cones(NamedTuple):
             second_order[self.heads()] = np.maximum(second_order[self.heads()], self.tail_norms(second_order))
 
     def recede(self, direction: Floats, slack: Floats) -> bool:
-        """Whether the rows stay in their cones for ever along a direction, each entry of which may be off by `slack`."""
+        """Whether the rows stay in their cones for ever along a direction whose entries may be off by `slack`."""
         power, exponential, second_order = self.split(direction + slack)
         least_power, _, least_second_order = self.split(np.maximum(np.abs(direction) - slack, 0.0))
         return bool(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from globopt.subproblems.answer import Claim, Question
 from globopt.subproblems.checked import checked_solver
 from globopt.subproblems.matrices import Matrix
 from globopt.subproblems.program import Program
-from globopt.subproblems.watch import Watch
+from globopt.subproblems.watch import watched
 
+SMALL = 1_500  # entries; with fewer, a solve is over before anyone could want to stop it
 COMMON = {
     "verbose": False,
     "max_threads": 1,
@@ -109,12 +111,16 @@ class Clarabel:
             (question.curvature[curved], np.flatnonzero(curved), np.append(0, curved.cumsum())),
             shape=(len(curved),) * 2,
         )
-        solver = self.library.DefaultSolver(P, question.slope, A, b, cones, self.settings(effort))
-        watch = Watch(self.clock)
-        solver.set_termination_callback(watch.should_stop)
-        solution = solver.solve()
-        watch.finish()
 
+        def run(stop: Event | None) -> Any:
+            solver = self.library.DefaultSolver(P, question.slope, A, b, cones, self.settings(effort))
+            if stop is not None:
+                solver.set_termination_callback(lambda _: stop.is_set())
+            return solver.solve()
+
+        solution = run(None) if A.nnz < SMALL else watched(run, self.clock)
+        if solution is None:
+            return Claim(Outcome.STOPPED)
         outcome = OUTCOMES.get(str(solution.status).removeprefix("Almost"), Outcome.FAILED)
         duals = np.array(solution.z)
         multipliers = self.mixing.transposed_times(duals)[0][: self.height]

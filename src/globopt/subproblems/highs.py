@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import inf
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from globopt._core.tape import Tape
 from globopt.subproblems.answer import Claim, Question
 from globopt.subproblems.checked import checked_solver
 from globopt.subproblems.program import Program
+from globopt.subproblems.watch import watched
 
-LARGE = 2_000  # rows from which presolve pays
+LARGE = 2_000  # rows from which presolve and the interior-point method pay
 UNWATCHED = 0.05  # seconds that a small problem runs without the callback, which takes the GIL at every pivot
 TOLERANCES = (1e-9, 1e-10, 1e-10, 1e-8, 1e-7)  # by effort
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
@@ -31,7 +33,7 @@ class Highs:
         if program.cones.exist or len(program.squared):
             raise ValueError("HiGHS is given linear programs only")
         self.library, self.clock, self.matrix = highspy, clock, program.matrix
-        self.highs = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
+        self.highs: Any = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
         self.set(output_flag=False, threads=1, small_matrix_value=1e-12)
         row, column, value, height, width = program.matrix
         order = row.argsort(kind="stable")
@@ -62,33 +64,21 @@ class Highs:
             self.highs.changeRowBounds(self.matrix.height, question.row_lower, inf)
 
     def run(self, seconds: float) -> str:
-        # The limit counts all the runs of this model.
-        self.set(time_limit=self.highs.getRunTime() + min(seconds, self.clock.remaining()))
+        self.set(time_limit=self.highs.getRunTime() + seconds)  # the limit counts all the runs of this model
         self.highs.run()
-        if self.highs.getModelStatus().name == "kNotset":  # someone has started this thread's pool with another size
-            self.set(threads=0)
-            self.highs.run()
         return str(self.highs.getModelStatus().name)
 
-    def run_watched(self) -> str:
-        clock, errors = self.clock, []
-
+    def run_until(self, stop: Event) -> str:
         def look(_kind: int, _message: str, _progress: Any, reply: Any, _data: Any) -> None:
-            try:
-                reply.user_interrupt = clock.is_over()
-            except BaseException as error:
-                errors.append(error)
-                reply.user_interrupt = True
+            reply.user_interrupt = stop.is_set()
 
         kinds = self.library.cb.HighsCallbackType
         self.highs.setCallback(look, None)
-        self.highs.startCallback(kinds.kCallbackSimplexInterrupt)
-        try:
-            status = self.run(inf)
-        finally:
-            self.highs.stopCallback(kinds.kCallbackSimplexInterrupt)
-        if errors:
-            raise errors[0]
+        for kind in (kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt):
+            self.highs.startCallback(kind)
+        status = self.run(self.clock.remaining())
+        for kind in (kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt):
+            self.highs.stopCallback(kind)
         return status
 
     def solve(self, question: Question, effort: int) -> Claim:
@@ -96,23 +86,25 @@ class Highs:
         if effort >= 2:
             self.highs.clearSolver()
         tolerance, large = TOLERANCES[min(effort, len(TOLERANCES) - 1)], self.matrix.height >= LARGE
-        presolve = large and not self.is_warm and effort == 0
+        interior = large and not self.is_warm and effort == 0
         # A new cost leaves the basis feasible; a new row does not.
         primal = self.is_warm and question.row is None if effort == 0 else effort % 2 == 0
         self.set(
             primal_feasibility_tolerance=tolerance,
             dual_feasibility_tolerance=tolerance,
-            presolve="on" if presolve else "off",
+            presolve="on" if interior else "off",
+            solver="ipm" if interior else "simplex",
             simplex_strategy=PRIMAL_SIMPLEX if primal else DUAL_SIMPLEX,
         )
-        status = "kTimeLimit" if large else self.run(UNWATCHED)
-        if status == "kTimeLimit":
-            status = self.run_watched()
-        if presolve and status in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
-            self.set(presolve="off")  # it leaves no ray
-            status = self.run_watched()
+        status: str | None = "kTimeLimit" if large else self.run(UNWATCHED)
+        # HiGHS does not start if another user of it has given this thread a pool of another size.
+        if status in ("kTimeLimit", "kNotset"):
+            status = watched(self.run_until, self.clock)
+        if interior and status in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
+            self.set(presolve="off", solver="simplex")  # only this leaves a ray
+            status = watched(self.run_until, self.clock)
         self.is_warm = status == "kOptimal"
-        return self.claim(status, question)
+        return Claim(Outcome.STOPPED) if status is None else self.claim(status, question)
 
     def claim(self, status: str, question: Question) -> Claim:
         if status == "kUnbounded":

@@ -165,7 +165,7 @@ class Lifting:
         sides = np.where(tighter, self.ranges[:, sums], limits[:, sums])
         absent = self.column < 0
         absent[squares] = True
-        kept = np.isfinite(sides).any(axis=0) & (matrix.row_sums(absent[matrix.column] * 1.0) == 0.0)
+        kept = np.isfinite(sides).any(axis=0) & (matrix.row_sums(absent[matrix.column].astype(np.float64)) == 0.0)
         return sums[kept], sides[:, kept]
 
     def assemble(self, limits: Floats, squares: list[int]) -> Program:

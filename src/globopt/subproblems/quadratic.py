@@ -74,7 +74,7 @@ class Daqp:
         if flag != 1:
             return None
         duals, arguments = -info["lam"][n:], self.forms @ x + self.offsets
-        multipliers = np.zeros(len(self.kept))
+        multipliers = np.zeros(self.program.matrix.height)
         multipliers[self.kept] = duals[: len(self.rows)]
         # With these on the defining rows, the Lagrangian bounds each square by its tangent at x.
         multipliers[:count] = (self.curvature * arguments - multipliers[:count]) / self.pivots

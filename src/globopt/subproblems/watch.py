@@ -1,36 +1,44 @@
-"""Looking at the clock from inside a solver library's callback."""
+"""Running a solver library so that Ctrl-C and the time limit are answered at once."""
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable
+from threading import Event, Thread
+from typing import TypeVar
 
 from globopt._core.clock import Clock
 
-
-class Watch:
-    """``should_stop(anything)`` never raises: it keeps the exception for `finish`, and says to stop."""
-
-    def __init__(self, clock: Clock) -> None:
-        self.errors: list[BaseException] = []
-        looks = look(clock, self.errors)
-        next(looks)
-        self.should_stop = looks.send
-
-    def finish(self) -> None:
-        if self.errors:
-            raise self.errors.pop()
+T = TypeVar("T")
+LOOK_INTERVAL = 0.025  # seconds
 
 
-def look(clock: Clock, errors: list[BaseException]) -> Generator[bool, object, None]:
-    # Python delivers a pending Ctrl-C as soon as it runs again. A function would get it before entering its `try`,
-    # whereas a generator resumes inside.
+def watched(job: Callable[[Event], T], clock: Clock) -> T | None:
+    """Run a job in a thread of its own while this one looks at the clock.
+
+    The job should end soon after its event is set. One that is slow to do so is left to end alone, and None is
+    returned. Looking at the clock from a library's callback would not do: they come seconds apart in a large
+    factorisation, and a KeyboardInterrupt raised in one is swallowed.
+    """
+    stop, done = Event(), Event()
+    results: list[T] = []
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            results.append(job(stop))
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            done.set()
+
     try:
-        yield False
-        while True:
-            yield clock.is_over()
-    except GeneratorExit:
-        return
-    except BaseException as error:
-        errors.append(error)
-    while True:
-        yield True
+        Thread(target=work, name="globopt subproblem").start()
+        while not done.wait(LOOK_INTERVAL) and not clock.is_over():
+            pass
+    finally:
+        stop.set()
+    if not done.wait(2 * LOOK_INTERVAL):
+        return None
+    if errors:
+        raise errors[0]
+    return results[0]
