@@ -1,0 +1,4 @@
+from .derivatives import Derivatives
+
+class TangentBound:
+    def __init__(self, point: Derivatives) -> None: ...

@@ -1,0 +1,68 @@
+// Kernels of the QP solver and the Hessians. Short vectors stay inline: a call would cost more than the arithmetic.
+#pragma once
+
+#include <cmath>
+
+#include "kernels.h"
+
+constexpr int SHORT_VECTOR = 8;
+
+static inline double inner(int n, const double* x, const double* y) {
+    if (n >= SHORT_VECTOR) return dot(n, x, y);
+    double sum = 0.0;
+    for (int i = 0; i < n; ++i) sum += x[i] * y[i];
+    return sum;
+}
+
+static inline void add_scaled(int n, double a, const double* x, double* y) {
+    if (n >= SHORT_VECTOR) return axpy(n, a, x, y);
+    for (int i = 0; i < n; ++i) y[i] += a * x[i];
+}
+
+GLOBOPT_CLONES static void combine_long(int n, int count, const double* a, double* const* x, int first,
+                                        double* __restrict y) {
+    int k = 0;
+    for (; k + 4 <= count; k += 4) {
+        const double *x0 = x[k] + first, *x1 = x[k + 1] + first, *x2 = x[k + 2] + first, *x3 = x[k + 3] + first;
+        const double a0 = a[k], a1 = a[k + 1], a2 = a[k + 2], a3 = a[k + 3];
+        for (int i = 0; i < n; ++i) y[i] += (a0 * x0[i] + a1 * x1[i]) + (a2 * x2[i] + a3 * x3[i]);
+    }
+    for (; k < count; ++k) {
+        const double *x0 = x[k] + first, a0 = a[k];
+        for (int i = 0; i < n; ++i) y[i] += a0 * x0[i];
+    }
+}
+
+// y[:n] += sum(a[k] * x[k][first:first + n])
+static inline void combine(int n, int count, const double* a, double* const* x, int first, double* y) {
+    if (n >= SHORT_VECTOR) return combine_long(n, count, a, x, first, y);
+    for (int i = 0; i < n; ++i) {
+        double sum = y[i];
+        for (int k = 0; k < count; ++k) sum += a[k] * x[k][first + i];
+        y[i] = sum;
+    }
+}
+
+GLOBOPT_CLONES static void rotate(int n, double c, double s, double* __restrict x, double* __restrict y) {
+    for (int i = 0; i < n; ++i) {
+        const double first = x[i], second = y[i];
+        x[i] = c * first + s * second;
+        y[i] = c * second - s * first;
+    }
+}
+
+// y += a * |x|
+GLOBOPT_CLONES static void add_magnitudes(int n, double a, const double* __restrict x, double* __restrict y) {
+    for (int i = 0; i < n; ++i) y[i] += a * std::fabs(x[i]);
+}
+
+// sum(|x * y|)
+GLOBOPT_CLONES static double inner_magnitudes(int n, const double* __restrict x, const double* __restrict y) {
+    double lanes[4] = {};
+    int i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (int k = 0; k < 4; ++k) lanes[k] += std::fabs(x[i + k] * y[i + k]);
+    double sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+    for (; i < n; ++i) sum += std::fabs(x[i] * y[i]);
+    return sum;
+}

@@ -1,0 +1,4 @@
+from .tape import Tape
+
+class Derivatives:
+    def __init__(self, tape: Tape) -> None: ...

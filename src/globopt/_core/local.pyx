@@ -1,0 +1,179 @@
+"""The choice of a local solver, and the one that takes linear steps."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+from libcpp.vector cimport vector
+
+from .convex cimport LocalSolver
+from .dense cimport inner, set_zero
+from .derivatives cimport Derivatives
+from .interval cimport clamped
+from .ledger cimport Ledger
+from .ops cimport ABOVE, BELOW, CONCAVE, CONVEX, LINEAR
+from .outcome cimport SOLVED
+from .simplex cimport Simplex
+from .tape cimport Tape
+
+from .local_sqp import QuadraticDescent
+
+cdef enum:
+    MOST_STEPS = 25
+    MOST_SHORT_STEPS = 3  # that end inside a segment; more would zigzag
+
+
+cdef bint is_reverse_convex(Tape tape, int j) noexcept:
+    return (tape.upper[j] == INFINITY or tape.bend[j] & CONCAVE) and (tape.lower[j] == -INFINITY or tape.bend[j] & CONVEX)
+
+
+cdef bint suits_linear_steps(Tape tape) noexcept:
+    """Whether the tangents of the constraints imply them, and nothing curves the objective upwards on purpose."""
+    cdef int j
+    for j in tape.constraints:
+        if not is_reverse_convex(tape, j):
+            return False
+    for j in range(tape.n, tape.size):
+        if tape.op[j] != LINEAR and tape.need[j] & (BELOW | ABOVE) & ~tape.nonconvex[j]:
+            return False
+    return True
+
+
+def local_solver(Tape tape, Ledger ledger):
+    """A solver that offers good points of the tape to the ledger. It builds nothing until it is first used."""
+    return LinearDescent(tape, ledger) if suits_linear_steps(tape) else QuadraticDescent(tape, ledger)
+
+
+@cython.final
+cdef class LinearDescent(LocalSolver):
+    """Replaces the objective and the reverse convex constraints by their tangents, solves the linear program, and
+    searches the segment to its solution. A minimum that is no vertex is left to quadratic steps."""
+
+    cdef Tape tape
+    cdef Ledger ledger
+    cdef Simplex lp  # built at the first call
+    cdef Derivatives point
+    cdef LocalSolver finisher
+    cdef readonly long steps
+    cdef vector[int] curved  # the nodes of the last rows of the program
+    cdef vector[double] row, gradient, origin, step
+    cdef double record  # the least objective at a feasible point
+    cdef bint kept
+
+    def __init__(self, Tape tape, Ledger ledger):
+        self.tape, self.ledger, self.record = tape, ledger, INFINITY
+
+    cdef int build(self) except -1:
+        cdef Tape tape = self.tape
+        cdef int j
+        self.point, self.finisher = Derivatives(tape), QuadraticDescent(tape, self.ledger)
+        self.point.blunt_roots = True
+        self.row.resize(tape.n)
+        self.gradient = self.origin = self.step = self.row
+        self.lp = Simplex(tape.n, self.ledger.clock)
+        for j in range(tape.n):
+            self.lp.set_scale(j, tape.scale[j])
+        for j in tape.constraints:
+            if tape.affine[j]:
+                self.differentiate(j, self.row.data())
+                self.lp.add_row(self.row.data(), tape.lower[j] - tape.param[j], tape.upper[j] - tape.param[j], 0.0)
+            else:
+                self.curved.push_back(j)
+        set_zero(tape.n, self.row.data())
+        for j in self.curved:
+            self.lp.add_row(self.row.data(), -INFINITY, INFINITY, tape.scale[j])
+        return 0
+
+    cdef bint differentiate(self, int j, double* gradient) noexcept nogil:
+        set_zero(self.tape.n, gradient)
+        self.point.add_gradient(j, 1.0, gradient)
+        return isfinite(inner(self.tape.n, gradient, self.tape.scale.data()) + self.point.z[j])
+
+    cdef int improve(self, const double* start) except -1 nogil:
+        cdef int i
+        if self.lp is None:
+            with gil:
+                self.build()
+        for i in range(self.tape.n):
+            if self.lp.lower[i] != self.tape.lo[i] or self.lp.upper[i] != self.tape.hi[i]:
+                self.lp.set_bounds(i, self.tape.lo[i], self.tape.hi[i])
+            self.point.z[i] = clamped(start[i] if isfinite(start[i]) else 0.0, self.tape.lo[i], self.tape.hi[i])
+        self.kept = False
+        self.point.evaluate()
+        if not self.descend_from_here():
+            self.kept |= self.finisher.improve(self.point.z.data())
+        self.work = self.point.work + self.finisher.work
+        self.work += (self.lp.pivots + 3 * self.steps) * (self.lp.n + 30) * (self.lp.m + 4)
+        return self.kept
+
+    cdef inline double objective(self) noexcept nogil:
+        return self.point.z[self.tape.objective]
+
+    cdef bint offer(self) except -1 nogil:
+        """Returns whether the point is feasible."""
+        if not isfinite(self.objective()) or not self.tape.satisfies(self.point.z.data(), 1e-9):
+            return False
+        if self.objective() < self.record and self.ledger.offer(self.point.z.data()):
+            self.kept, self.record = True, self.objective()
+        return True
+
+    cdef int solve_tangent_program(self) except -1 nogil:
+        """Returns whether it has a solution."""
+        cdef double shift
+        cdef int k, j, first = self.lp.n + self.lp.m - self.curved.size()
+        for k in range(<int>self.curved.size()):
+            j = self.curved[k]
+            if not self.differentiate(j, self.row.data()):
+                return False
+            shift = inner(self.tape.n, self.row.data(), self.point.z.data()) - self.point.z[j]
+            self.lp.replace_row(first + k, self.row.data(), self.tape.lower[j] + shift, self.tape.upper[j] + shift)
+        if not self.differentiate(self.tape.objective, self.gradient.data()):
+            return False
+        self.lp.set_cost(self.gradient.data())
+        self.steps += 1
+        return self.lp.solve(INFINITY) == SOLVED
+
+    cdef bint descend_from_here(self) except -1 nogil:
+        """Returns False if quadratic steps should take over."""
+        cdef double before, gain, last_gain = INFINITY
+        cdef bint feasible = self.offer()
+        cdef int i, step, short_steps = 0
+        for step in range(MOST_STEPS):
+            if self.ledger.clock.expired():
+                return True
+            if not self.solve_tangent_program():
+                return self.record < INFINITY
+            for i in range(self.tape.n):
+                self.origin[i], self.step[i] = self.point.z[i], self.lp.value[i] - self.point.z[i]
+            before, gain = self.objective(), -inner(self.tape.n, self.gradient.data(), self.step.data())
+            if feasible and not gain > max(1e-3 * self.ledger.rtol, 1e-14) * fabs(before):
+                return True
+            # The gain bounds what is left only near a minimum, so wait until it falls.
+            if feasible and step >= 2 and gain < 0.3 * last_gain and before - 10.0 * gain > self.record:
+                return True
+            last_gain = gain if feasible else INFINITY
+            self.advance(1.0)
+            if feasible and not self.tape.bend[self.tape.objective] & CONCAVE and self.search_segment(before, gain):
+                short_steps += 1
+            feasible = self.offer()
+            if not feasible or short_steps == MOST_SHORT_STEPS:
+                return self.objective() - 3.0 * gain > self.record
+        return not self.kept
+
+    cdef int advance(self, double length) except -1 nogil:
+        cdef double x
+        cdef int i
+        for i in range(self.tape.n):
+            x = self.lp.value[i] if length == 1.0 else self.origin[i] + length * self.step[i]
+            self.point.z[i] = clamped(x, self.tape.lo[i], self.tape.hi[i])
+        return self.point.evaluate()
+
+    cdef bint search_segment(self, double before, double gain) except -1 nogil:
+        """From the segment's end, go back to the lowest point of fitted parabolas. Returns whether it went back."""
+        cdef double bend, length = 1.0
+        cdef int _attempt
+        for _attempt in range(6):
+            bend = self.objective() - before + length * gain
+            if bend <= 0.6 * length * gain:
+                break
+            length *= max(0.5 * length * gain / bend, 0.02) if isfinite(bend) else 0.3
+            self.advance(length)
+        return length < 1.0
