@@ -134,6 +134,8 @@ class CheckedSolver:
         return Question(*cost, row, question.row_lower / row_unit), cost_unit, row_unit
 
     def ask(self, scaled: Question, effort: int) -> Claim:
+        if not self.lifting.width:
+            return Claim(Outcome.SOLVED, np.zeros(0))
         if self.backend is None:
             self.backend = self.make_backend(self.program if self.with_ranges else self.program.as_stated(), self.clock)
         backend, self.backend = self.backend, None  # one that is interrupted may still be at work
@@ -212,7 +214,7 @@ class CheckedSolver:
             options.append(self.lifting.program.units_near(point, question, self.units))
         for source in (options, () if progress and options else fresh_starts):
             for units in source:
-                if 3.0 < np.abs(np.log(units / self.units)).max() < inf:
+                if 3.0 < np.abs(np.log(units / self.units)).max(initial=0.0) < inf:
                     self.change_units(units)
                     return True
         return False
