@@ -32,7 +32,7 @@ def real_array(data: Any, role: str = "A constant") -> Floats:
         if data.ndim == 2:
             raise matrix_shaped(data.shape, role)
         data = data.toarray()
-    if hasattr(data, "mask") and isinstance(data, np.ndarray) and np.any(data.mask):
+    if isinstance(data, np.ndarray) and np.any(getattr(data, "mask", False)):
         raise ModelError(f"{role} has masked entries. Fill them first, with .filled(value).")
     try:
         array = np.asarray(data)

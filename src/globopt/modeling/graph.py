@@ -46,7 +46,7 @@ def sort(roots: Sequence[Expression]) -> tuple[list[Expression], list[Slots], li
 
 
 @cache
-def _data_fields(atom: type) -> tuple[str, ...]:
+def _data_fields(atom: Any) -> tuple[str, ...]:
     return tuple(name for base in atom.__mro__ if base is not Expression for name in vars(base).get("__slots__", ()))
 
 
@@ -59,8 +59,8 @@ def same(a: Expression, b: Expression) -> bool:
         a, b = pairs.pop()
         if a is b:
             continue
-        atom: type = type(a)
-        if atom is not type(b) or isinstance(a, Variable) or a.shape != b.shape or len(a.args) != len(b.args):
+        atom: type = a.__class__
+        if type(a) is not type(b) or isinstance(a, Variable) or a.shape != b.shape or len(a.args) != len(b.args):
             return False
         if not all(_same_data(getattr(a, name), getattr(b, name)) for name in _data_fields(atom)):
             return False

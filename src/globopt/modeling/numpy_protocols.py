@@ -190,7 +190,8 @@ def call_function(function: Callable[..., Any], args: tuple[Any, ...], kwargs: d
         raise _unsupported(f"np.{function.__name__}")
     ours = _FUNCTIONS[function]
     if len(args) == 2 and function in (np.mean, np.average, np.var, np.std, np.sum, np.prod, np.max, np.min):
-        args, kwargs = args[:1], {**kwargs, "axis": args[1]}
+        kwargs = {**kwargs, "axis": args[1]}
+        args = args[:1]
     # A vector has one axis, so naming it changes nothing.
     kwargs = {name: item for name, item in kwargs.items() if name != "axis" or item not in (None, 0, -1)}
     try:

@@ -29,12 +29,15 @@ class Tape:
 
     def __init__(self, roots: Sequence[Expression]) -> None:
         self._nodes, self._slots, self._outputs = sort(roots)
+        repeats = self._share_entries()
         if len(self._nodes) > MAX_DEPTH:
             self._check_depth()
         self._constants: list[Any] = [None] * len(self._nodes)
         self._inputs: list[tuple[int, Variable]] = []
         self._value_steps: list[Step] = []
         for place, node in enumerate(self._nodes):
+            if place in repeats:
+                continue
             if node.args:
                 self._value_steps.append((place, node.value, self._slots[place]))
             elif isinstance(node, Variable):
@@ -43,6 +46,20 @@ class Tape:
                 self._constants[place] = node.value()
         self.variables = [variable for _, variable in self._inputs]
         self._lowering_steps: list[Step] | None = None
+
+    def _share_entries(self) -> dict[int, int]:
+        """Let the first ``x[i]`` stand for every later one, and return the places of those."""
+        first: dict[tuple[Slots, int], int] = {}
+        repeats: dict[int, int] = {}
+        for place, node in enumerate(self._nodes):
+            if type(node) is Entry:
+                original = first.setdefault((self._slots[place], node.position), place)
+                if original != place:
+                    repeats[place] = original
+        if repeats:
+            self._slots = [tuple(map(repeats.get, args, args)) for args in self._slots]
+            self._outputs = list(map(repeats.get, self._outputs, self._outputs))
+        return repeats
 
     def _check_depth(self) -> None:
         depths: list[int] = []
