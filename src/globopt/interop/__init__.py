@@ -1,0 +1,1 @@
+"""Problems from elsewhere: LP and MPS files, and CVXPY."""

@@ -1,0 +1,93 @@
+"""Solve CVXPY problems that need not be DCP: importing this module adds ``problem.solve(method="globopt")``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+try:
+    import cvxpy as cp
+except ImportError as error:
+    raise ImportError("globopt.interop.cvxpy needs CVXPY. Install it with: pip install 'globopt[cvxpy]'") from error
+
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
+
+from globopt.errors import ModelError
+from globopt.interop.cvxpy.translation import Translation
+from globopt.options import Options
+from globopt.result import Result, Status
+
+__all__ = ["solve"]
+
+# These choose among CVXPY's own reductions, and do not change what the problem means.
+_IGNORED_OPTIONS = ("qcp", "gp", "nlp", "warm_start", "ignore_dpp", "enforce_dpp")
+_LIMITS = (Status.time_limit, Status.iteration_limit, Status.memory_limit, Status.interrupted)
+
+
+def solve(problem: Any, *, globopt_method: str = "auto", **options: Any) -> float | None:
+    """Find the global optimum of a CVXPY problem, and set its ``value``, its ``status`` and its variables' values.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        Its parameters are read at their current values.
+    globopt_method : str, optional
+        The option ``method`` of `globopt.Problem.solve`, whose name CVXPY has taken.
+    **options
+        The other options of `globopt.Problem.solve`.
+
+    Returns
+    -------
+    float or None
+        ``problem.value``. The full `Result`, with its bound, is ``problem.solver_stats.extra_stats``.
+
+    Raises
+    ------
+    ModelError
+        For an atom, a constraint or an attribute that globopt cannot express.
+    cvxpy.SolverError
+        If the status is ``undefined`` or ``numerical_error``.
+    """
+    options = {name: value for name, value in options.items() if name not in _IGNORED_OPTIONS}
+    if options.pop("solver", None) is not None:
+        raise ModelError("solver= cannot be combined with method='globopt'. Leave it out.")
+    options["method"] = globopt_method
+    Options.parse(options)
+    translation = Translation(problem)
+    result = _solved(translation, options)
+    if result.status == Status.undefined and translation.has_open_domain:
+        # To CVXPY, the zero of inv_pos(x) is outside the domain and no fault. So it is for exp(-log(x)).
+        translation = Translation(problem, divide_by_logarithms=True)
+        if options.get("time_limit") is not None:
+            options["time_limit"] = max(options["time_limit"] - result.time, 0.0)
+        result = _solved(translation, options)
+    _store(problem, translation, result)
+    if result.status in (Status.undefined, Status.numerical_error):
+        raise cp.SolverError(f"globopt ended with the status {result.status}. {result.message}")
+    return None if problem.value is None else float(problem.value)
+
+
+def _solved(translation: Translation, options: dict[str, Any]) -> Result:
+    from globopt.problem import Problem
+
+    return Problem(translation.objective, translation.constraints, sense=translation.sense).solve(**options)
+
+
+def _store(problem: Any, translation: Translation, result: Result) -> None:
+    has_point = result.x is not None and result.status in (Status.optimal, *_LIMITS)
+    values = translation.values(result.value) if has_point else {}
+    for variable in problem.variables():
+        variable.save_value(values.get(variable.id))
+    for constraint in problem.constraints:
+        for dual in constraint.dual_variables:
+            dual.save_value(None)
+    failed = result.status in (Status.undefined, Status.numerical_error)
+    status = cp.USER_LIMIT if result.status in _LIMITS else cp.SOLVER_ERROR if failed else str(result.status)
+    value = None if failed or (result.status in _LIMITS and not has_point) else result.fun
+    # Problem.unpack knows neither a limit with no point nor an optimum that is not attained.
+    problem._status, problem._value = status, value
+    problem._solution = Solution(status, value, values, {}, {})
+    problem._solver_stats = SolverStats("globopt", solve_time=result.time, num_iters=result.nit, extra_stats=result)
+
+
+cp.Problem.register_solve("globopt", solve)

@@ -1,0 +1,189 @@
+"""A CVXPY problem as globopt's formulas.
+
+An array of any shape becomes its entries in C order: a vector, or a scalar if there is just one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from globopt.errors import ModelError
+from globopt.interop.cvxpy.affine import AFFINE_RULES, broadcast, dense, pick
+from globopt.interop.cvxpy.nonlinear import NONLINEAR_RULES
+from globopt.modeling import functions
+from globopt.modeling.constraint import Constraint
+from globopt.modeling.expression import Expression, Variable
+from globopt.modeling.operators import as_expression
+
+_RULES = AFFINE_RULES | NONLINEAR_RULES
+_ATTRIBUTES = ("nonneg", "pos", "nonpos", "neg", "bounds", "symmetric", "diag", "sparsity")
+
+
+def _rule_name(node: Any) -> str:
+    """CVXPY has respelled some classes, as in geo_mean, GeoMean and GeoMeanApprox."""
+    return type(node).__name__.lower().replace("_", "").removesuffix("approx")
+
+
+class Translation:
+    """The objective, constraints and sense of a CVXPY problem, with its atoms' domains among the constraints."""
+
+    def __init__(self, problem: Any, *, divide_by_logarithms: bool = False) -> None:
+        self.has_open_domain = False
+        self.constraints: list[Constraint] = []
+        self._divide_by_logarithms = divide_by_logarithms
+        self._done: dict[int, Expression | None] = {}  # by id; None for a node without variables
+        for parameter in problem.parameters():
+            if (parameter.value if getattr(parameter, "sparse_idx", None) is None else parameter.value_sparse) is None:
+                raise ModelError(f"The parameter {parameter.name()} has no value. Set its .value before solving.")
+        self._variables = sorted(problem.variables(), key=lambda variable: variable.id)
+        for variable in self._variables:
+            self._done[id(variable)] = self._variable(variable)
+        self.sense = "max" if isinstance(problem.objective, cp.Maximize) else "min"
+        self.objective = self._translated(problem.objective.args[0])
+        for constraint in problem.constraints:
+            self._constraint(constraint)
+
+    def values(self, value_of: Callable[[Expression], Any]) -> dict[int, Any]:
+        """The value of each CVXPY variable, by its id."""
+        return {v.id: np.reshape(value_of(self.flat(v)), v.shape) for v in self._variables}
+
+    def is_constant(self, node: Any) -> bool:
+        return self._done[id(node)] is None
+
+    def flat(self, node: Any) -> Expression:
+        """The entries of a node that is already translated."""
+        done = self._done[id(node)]
+        if done is not None:
+            return done
+        return as_expression(_flat_value(node))
+
+    def require_nonnegative(self, node: Any) -> None:
+        if not node.is_nonneg():
+            self.constraints.append(self.flat(node) >= 0)
+
+    def reciprocal_power(self, base: Expression, exponent: float) -> Any:
+        """``base ** -exponent``, on a domain that leaves out ``base == 0``."""
+        self.has_open_domain = True
+        return functions.exp(-exponent * functions.log(base)) if self._divide_by_logarithms else base**-exponent
+
+    def quotient(self, numerator: Expression, denominator: Expression) -> Any:
+        """The same for a ratio."""
+        self.has_open_domain = True
+        if self._divide_by_logarithms:
+            return numerator * self.reciprocal_power(denominator, 1.0)
+        return numerator / denominator
+
+    def affine(self, node: Any) -> Expression:
+        """The node's entries, or new variables equal to them if they are not affine."""
+        entries = self.flat(node)
+        if node.is_affine():
+            return entries
+        stand_in = Variable(entries.shape, name=node.name()[:40])
+        self.constraints.append(stand_in == entries)
+        return stand_in
+
+    def _translated(self, root: Any) -> Expression:
+        self._visit(root)
+        return self.flat(root)
+
+    def _visit(self, root: Any) -> None:
+        stack = [root]
+        while stack:
+            node = stack[-1]
+            waiting = [arg for arg in node.args if id(arg) not in self._done]
+            if waiting:
+                stack += waiting
+                continue
+            if id(stack.pop()) not in self._done:
+                self._done[id(node)] = self._atom(node)
+
+    def _atom(self, node: Any) -> Expression | None:
+        if all(map(self.is_constant, node.args)) and not node.variables():
+            return None
+        if _rule_name(node) not in _RULES:
+            raise ModelError(
+                f"globopt cannot express the CVXPY atom {type(node).__name__}. Write the model without it."
+            )
+        entries = as_expression(_RULES[_rule_name(node)](self, node))
+        return entries[0] if entries.shape == (1,) else entries
+
+    def _variable(self, variable: Any) -> Expression:
+        attributes = {
+            key: value for key, value in variable.attributes.items() if value is not None and value is not False
+        }
+        for key in attributes:
+            if key not in _ATTRIBUTES:
+                kind = "integer" if key == "boolean" else key
+                raise ModelError(
+                    f"The variable {variable.name()} is declared {key}=True, and globopt does not support {kind} "
+                    "variables. It takes real, continuous ones."
+                )
+        lb, ub = np.full(variable.shape, -np.inf), np.full(variable.shape, np.inf)
+        if "bounds" in attributes:
+            for bound, stated in zip((lb, ub), variable.bounds, strict=True):
+                stated = stated.value if isinstance(stated, cp.Expression) else stated
+                if stated is not None:
+                    bound[...] = dense(stated)
+        if attributes.keys() & {"nonneg", "pos"}:
+            lb = np.maximum(lb, 0.0)
+        if attributes.keys() & {"nonpos", "neg"}:
+            ub = np.minimum(ub, 0.0)
+        # Each entry is a copy of the entry `source`, or 0 where that is -1.
+        source = np.arange(variable.size).reshape(variable.shape)
+        if "symmetric" in attributes:
+            source = np.minimum(source, np.swapaxes(source, -1, -2))
+            lb, ub = np.maximum(lb, np.swapaxes(lb, -1, -2)), np.minimum(ub, np.swapaxes(ub, -1, -2))
+        if "diag" in attributes:
+            source = np.where(np.eye(variable.shape[-1], dtype=bool), source, -1)
+        if "sparsity" in attributes:
+            pattern = np.zeros(variable.shape, bool)
+            pattern[variable.sparse_idx] = True
+            source = np.where(pattern, source, -1)
+        source = source.ravel()
+        own = np.unique(source[source >= 0])
+        if not own.size:
+            return as_expression(np.zeros(variable.size))
+        shape = () if variable.size == 1 else (own.size,)
+        free = Variable(shape, lb=np.ravel(lb)[own], ub=np.ravel(ub)[own], name=variable.name())
+        # A vacuous row keeps the variable in the problem even if the formulas drop it, as x[:0] does.
+        self.constraints.append(free <= np.inf)
+        return pick(free, np.where(source >= 0, np.searchsorted(own, source), -1))
+
+    def _constraint(self, constraint: Any) -> None:
+        kind, args = _rule_name(constraint), constraint.args
+        for arg in args:
+            self._visit(arg)
+        if kind in ("inequality", "equality"):
+            # Constants stay as numbers, since one may be infinite.
+            lhs, rhs = (
+                _flat_value(arg, constraint.shape) if self.is_constant(arg) else broadcast(self, arg, constraint.shape)
+                for arg in args
+            )
+            self.constraints.append(Constraint(lhs, "<=" if kind == "inequality" else "==", rhs))
+        elif kind in ("zero", "nonneg", "nonpos"):
+            relation = {"zero": "==", "nonneg": ">=", "nonpos": "<="}[kind]
+            self.constraints.append(Constraint(self.flat(args[0]), relation, 0.0))
+        elif kind == "soc":
+            cones = np.arange(args[1].size).reshape(args[1].shape)
+            cones = cones.reshape(1, -1) if cones.ndim < 2 else cones.T if constraint.axis == 0 else cones
+            norms = [functions.norm(pick(self.flat(args[1]), cone)) for cone in cones]
+            self.constraints.append(Constraint(functions.concatenate(norms), "<=", self.flat(args[0])))
+        elif kind == "powcone3d":
+            x, y, z = map(self.flat, args)
+            alpha = _flat_value(constraint.alpha)
+            self.constraints.append(Constraint(functions.abs(z), "<=", x**alpha * y ** (1 - alpha)))
+        else:
+            raise ModelError(
+                f"globopt cannot express the CVXPY constraint {type(constraint).__name__}. Write it with <=, >= or ==."
+            )
+
+
+def _flat_value(node: Any, shape: tuple[int, ...] | None = None) -> Any:
+    value = np.reshape(dense(node.value), node.shape)
+    if value.size == 1:
+        return value.reshape(())
+    return np.broadcast_to(value, node.shape if shape is None else shape).ravel()

@@ -1,0 +1,61 @@
+"""The command line."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from globopt.cli import main
+
+DISC = "min é + 2 y\nst\n [ é^2 + y^2 ] >= 4\n é + y <= {}\nend"
+
+
+@pytest.fixture
+def path(tmp_path):
+    def write(text):
+        (tmp_path / "model.lp").write_text(text, encoding="utf-8")
+        return str(tmp_path / "model.lp")
+
+    return write
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_json(path, capsys):
+    assert main([path(DISC.format(6)), "--json", "--time-limit", "30", "--method", "box"]) == 0
+    report = strict_json(capsys.readouterr().out)
+    assert (report["status"], report["method"]) == ("optimal", "box")
+    assert (report["fun"], report["bound"]) == pytest.approx((2, 2), abs=1e-5)
+    assert report["x"] == pytest.approx({"é": 2, "y": 0}, abs=1e-5)
+
+
+def test_another_status_exits_with_1(path, capsys):
+    assert main([path(DISC.format(1)), "--json"]) == 1
+    report = strict_json(capsys.readouterr().out)
+    assert (report["status"], report["fun"], report["x"]) == ("infeasible", None, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        (DISC.format("six"), [], "line 4"),
+        ("min x\ngeneral\n x\nend", [], "integer"),
+        (DISC.format(6), ["--method", "boxes"], "Did you mean 'box'"),
+        (DISC.format(6), ["--time-limit", "-1"], "time_limit"),
+    ],
+)
+def test_bad_input_exits_with_2(text, flags, message, path, capsys):
+    assert main([path(text), *flags]) == 2
+    out, err = capsys.readouterr()
+    assert not out and message in err and err.count("\n") == 1
+
+
+def test_module_prints_names_on_an_ascii_terminal(path):
+    command = [sys.executable, "-m", "globopt", path(DISC.format(6))]
+    done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "status: optimal" in done.stdout and "\n\\xe9  " in done.stdout
