@@ -1,0 +1,5 @@
+from .search import Subdivision
+
+class Cones(Subdivision):
+    @property
+    def bytes(self) -> float: ...

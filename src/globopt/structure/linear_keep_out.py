@@ -1,0 +1,206 @@
+"""A linear program with one forbidden region, and the spaces in which the conical method lays its cones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globopt._core.crossing import Crossing
+from globopt._core.tape import Tape, TapeFunction
+from globopt.errors import StructureError
+from globopt.modeling.algebra import Floats
+from globopt.structure.keep_out import split_keep_out
+from globopt.structure.restriction import affine_rows, is_convex_above
+
+_BASIC, _AT_UPPER, _FREE = 0, 2, 3  # states of the simplex method
+_MOST_ENTRIES = 20_000_000
+_ROUNDING = 1e-13
+
+
+class LinearKeepOut(NamedTuple):
+    """Minimise ``cost @ x + cost_offset`` subject to ``function(image @ x + image_offset) >= 0`` and to limits on x
+    and on ``matrix @ x``."""
+
+    cost: Floats
+    cost_offset: float
+    matrix: Floats
+    lower: Floats  # these three cover the columns, then the rows
+    upper: Floats
+    scale: Floats
+    lo: Floats  # the columns' known ranges, which lie within their limits
+    hi: Floats
+    image: Floats
+    image_offset: Floats
+    image_scale: Floats
+    function: TapeFunction | None  # None if nothing is forbidden
+    floor: list[float] | None
+
+
+class ImageSpace(NamedTuple):
+    """Cones in the region's coordinates."""
+
+    apex: Floats
+    rays: Floats  # a row each: a meaningful step, the direction, and the direction in the region's coordinates
+    roots: list[list[int]]  # the rays of the first cones, which cover the feasible set
+    lengths: Floats  # of the axes
+
+
+class BasisSpace(NamedTuple):
+    """Cones in u, where ``x = origin + u @ edges`` and the problem is to minimise ``cost + c @ u``, ``A @ u <= room``."""
+
+    apex: Floats
+    rays: Floats  # as in an ImageSpace, followed by c @ v and A @ v
+    roots: list[list[int]]
+    origin: Floats
+    edges: Floats
+    cost: float
+    room: Floats
+    row_scale: Floats  # how far a meaningful step along an axis moves each row of A, at most
+    row_size: Floats  # the same for a unit step
+
+
+def linear_keep_out(tape: Tape, describe: Callable[[Tape, int], str]) -> LinearKeepOut:
+    """Read an analysed tape as the conical method's problem, or raise StructureError."""
+    convex, regions = split_keep_out(tape, describe)
+    curved = [node for node in (convex.objective, *convex.constrained()) if not convex.is_affine(node)]
+    if curved:
+        raise StructureError(
+            "The conical method needs a linear program besides the reverse convex constraint, and "
+            f"{describe(convex, curved[0])} is not linear. Use method='bbp' or 'auto'."
+        )
+    if len(regions) > 1:
+        raise StructureError(
+            f"The conical method takes one reverse convex constraint, and there are {len(regions)}. "
+            "Use method='bbp' or 'auto'."
+        )
+    n, rows = convex.n, convex.constrained()
+    if n * len(rows) > _MOST_ENTRIES:
+        raise StructureError(
+            f"The conical method works with a dense matrix, and {len(rows):,} rows of {n:,} columns are too many. "
+            "Use method='auto'."
+        )
+    coordinates, function, floor = regions[0] if regions else ([], None, None)
+    (lower, upper), (lo, hi), scales = convex.all_limits(), convex.all_ranges(), convex.scales()
+    if function is not None and floor is not None:
+        lower[coordinates] = np.maximum(lower[coordinates], floor)
+        rows = sorted({*rows, *(node for node in coordinates if node >= n and lower[node] > -np.inf)})
+        # The floor is the rim of the feasible set. That of the function's domain, often 0, is less in the way.
+        lowest = [min(level, 0.0) for level in floor]
+        floor = lowest if is_convex_above(function.tape, lowest) else floor
+    matrix, offsets = affine_rows(convex, convex.rows([convex.objective, *rows, *coordinates]))
+    limited, shift, end = [*range(n), *rows], np.concatenate([np.zeros(n), offsets[1 : len(rows) + 1]]), len(rows) + 1
+    return LinearKeepOut(
+        cost=matrix[0],
+        cost_offset=float(offsets[0]),
+        matrix=matrix[1:end],
+        lower=lower[limited] - shift,
+        upper=upper[limited] - shift,
+        scale=scales[limited],
+        lo=lo[:n],
+        hi=hi[:n],
+        image=matrix[end:],
+        image_offset=offsets[end:],
+        image_scale=scales[coordinates],
+        function=function,
+        floor=floor,
+    )
+
+
+def movable(problem: LinearKeepOut, states: NDArray[np.uint8]) -> NDArray[np.intp]:
+    """The nonbasic columns and rows, without the fixed ones."""
+    return np.flatnonzero((states != _BASIC) & (problem.lower < problem.upper))
+
+
+def basis_space(problem: LinearKeepOut, values: Floats, states: NDArray[np.uint8], *, rescale: bool) -> BasisSpace:
+    """The problem seen from an optimal basis. Its own cone has no ray of negative cost, however degenerate it is."""
+    n = len(problem.cost)
+    axes, nonbasic = movable(problem, states), np.flatnonzero(states != _BASIC)
+    forms = np.vstack([np.eye(n), problem.matrix])
+    unit_moves = (nonbasic[:, None] == axes) * np.where(states[axes] == _AT_UPPER, -1.0, 1.0)
+    edges = _solve(forms[nonbasic], unit_moves, problem.scale[:n], problem.scale[nonbasic]).T
+    moves, images = _product(edges, forms), _product(edges, problem.image)
+    moves[:, nonbasic] = unit_moves.T
+    costs = np.maximum(_product(edges, problem.cost[None]), 0.0)
+
+    # An axis's own bound is the cone's face, and every other limit is a row.
+    capped, floored = np.isfinite(problem.upper), np.isfinite(problem.lower)
+    capped[nonbasic[states[nonbasic] == _AT_UPPER]] = False
+    floored[nonbasic[(states[nonbasic] != _AT_UPPER) & (states[nonbasic] != _FREE)]] = False
+    slopes = np.hstack([moves[:, capped], -moves[:, floored]])
+    room = np.maximum(np.concatenate([(problem.upper - values)[capped], (values - problem.lower)[floored]]), 0.0)
+    two_sided = states[axes] == _FREE
+    binding = (slopes > 0).any(axis=0) | slopes[two_sided].any(axis=0)
+    slopes, room = slopes[:, binding], room[binding]
+
+    apex = problem.image @ values[:n] + problem.image_offset
+    lengths = _lengths(problem, apex, images, two_sided, problem.scale[axes])
+    units = lengths[:, None] if rescale else np.ones((len(axes), 1))
+    steps = lengths[:, None] / units
+    rays, roots = _first_cones(steps, units * np.hstack([images, costs * ~two_sided[:, None], slopes]), two_sided)
+    sizes = np.abs(units * slopes)
+    cost = float(problem.cost @ values[:n] + problem.cost_offset)
+    return BasisSpace(
+        apex, rays, roots, values[:n], units * edges, cost, room, (steps * sizes).max(axis=0), sizes.max(axis=0)
+    )
+
+
+def image_space(problem: LinearKeepOut, apex: Floats) -> ImageSpace:
+    """Cones around a point of the region."""
+    assert problem.function is not None
+    two_sided = np.full(len(apex), True)
+    if problem.floor is not None:
+        # From the corner of the function's domain, if that is in the region, no ray leaves the domain.
+        floor = np.array(problem.floor)
+        corner = np.where(np.isfinite(floor), floor, apex)
+        apex = corner if problem.function(corner)[0] < 0 else np.maximum(apex, floor)
+        two_sided = apex > floor
+    lengths = _lengths(problem, apex, np.eye(len(apex)), two_sided, problem.image_scale)
+    return ImageSpace(apex, *_first_cones(np.ones((len(apex), 1)), np.diag(lengths), two_sided), lengths)
+
+
+def _lengths(
+    problem: LinearKeepOut, apex: Floats, images: Floats, two_sided: NDArray[np.bool_], guesses: Floats
+) -> Floats:
+    """How far each axis runs inside the region; the guess where it never leaves."""
+    assert problem.function is not None
+    crossing, lengths = Crossing(problem.function, problem.floor), guesses.copy()
+    for i, image in enumerate(images):
+        ways = (image, -image) if two_sided[i] else (image,)
+        finite = [step for way in ways if 0 < (step := crossing.distance(apex, way, 1e-3 * guesses[i])) < np.inf]
+        if finite:
+            lengths[i] = sum(finite) / len(finite)
+    return lengths
+
+
+def _first_cones(steps: Floats, data: Floats, two_sided: NDArray[np.bool_]) -> tuple[Floats, list[list[int]]]:
+    """The axes, and one ray against all that have two sides. It replaces each of those in a further cone."""
+    count = len(data)
+    rays = np.hstack([steps, np.eye(count), data])
+    roots = [list(range(count))]
+    if two_sided.any():
+        against = -_product(two_sided[None] * 1.0, rays.T)
+        against[0, 0] = steps[two_sided].min()
+        rays = np.vstack([rays, against])
+        roots += [[count if i == replaced else i for i in range(count)] for replaced in np.flatnonzero(two_sided)]
+    return rays, roots
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """``left @ right.T``, with exact zeros where the terms cancel."""
+    product: Floats = left @ right.T
+    product[np.abs(product) <= _ROUNDING * (np.abs(left) @ np.abs(right).T)] = 0.0
+    return product
+
+
+def _solve(matrix: Floats, sides: Floats, column_scale: Floats, row_scale: Floats) -> Floats:
+    """Solve a square system, with exact zeros where the solution is round-off."""
+    inverse = np.linalg.inv(matrix * column_scale / row_scale[:, None]) * column_scale[:, None] / row_scale
+    solution: Floats = inverse @ sides
+    solution += inverse @ (sides - matrix @ solution)
+    noise = 1e-15 * np.abs(inverse) @ (np.abs(matrix) @ np.abs(solution))
+    noise += 1e-28 * column_scale[:, None] * np.abs(solution / column_scale[:, None]).max(axis=0, initial=0.0)
+    solution[np.abs(solution) <= noise] = 0.0
+    return solution
