@@ -1,0 +1,75 @@
+"""Pools made of a ``concurrent.futures.Executor``."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+from collections.abc import Mapping, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from globopt.parallel.jobs import NotStarted, Reply, pack, solve_chunk, solve_packed
+from globopt.problem import Problem
+from globopt.result import Result
+
+FIRST_WIDTH, MOST_WIDTH = 8, 4096
+
+
+class ExecutorPool:
+    """An executor does not say how many workers it has, so the pool widens for as long as it has to wait."""
+
+    def __init__(self, executor: Executor, problems: Sequence[Problem], options: Mapping[str, Any]) -> None:
+        self.executor, self.problems, self.options = executor, problems, options
+        self.width = FIRST_WIDTH
+        self.chunks: dict[Future[Reply], list[int]] = {}
+        self.finished: SimpleQueue[Future[Reply]] = SimpleQueue()
+
+    def start(self, problems: list[Problem]) -> Future[Reply]:
+        # A cluster's workers do not share our __main__. Its client has imported cloudpickle, which sends the code too.
+        pickler = pickle if isinstance(self.executor, ProcessPoolExecutor) else sys.modules.get("cloudpickle", pickle)
+        return self.executor.submit(solve_packed, pack(problems, self.options, pickler.dumps))
+
+    def submit(self, chunk: list[int]) -> None:
+        try:
+            future = self.start([self.problems[i] for i in chunk])
+        except Exception as error:
+            future = Future()
+            future.set_exception(error)
+        self.chunks[future] = chunk
+        future.add_done_callback(self.finished.put)
+
+    def collect(self, seconds: float) -> list[tuple[list[int], Reply | BaseException]]:
+        try:
+            future = self.finished.get(timeout=seconds)
+        except Empty:
+            self.width = min(2 * self.width, MOST_WIDTH)
+            return []
+        error = CancelledError("The executor cancelled this problem.") if future.cancelled() else future.exception()
+        if isinstance(error, BrokenExecutor):  # one worker died, and the executor dropped the work of all
+            self.width, error = 0, NotStarted()
+        return [(self.chunks.pop(future), future.result() if error is None else error)]
+
+    def close(self) -> None:
+        for future in self.chunks:
+            future.cancel()
+
+
+class ThreadPool(ExecutorPool):
+    """Nothing is pickled, and closing stops the solves that are running."""
+
+    closed = False
+
+    def start(self, problems: list[Problem]) -> Future[Reply]:
+        wanted = (problem for problem in problems if not self.closed)
+        return self.executor.submit(solve_chunk, wanted, {**self.options, "callback": self.look})
+
+    def look(self, result: Result) -> None:
+        if self.closed:
+            raise StopIteration
+        if (callback := self.options.get("callback")) is not None:
+            callback(result)
+
+    def close(self) -> None:
+        self.closed = True
+        super().close()
