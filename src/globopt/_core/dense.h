@@ -7,6 +7,24 @@
 
 constexpr int SHORT_VECTOR = 8;
 
+// Four running sums, which compilers keep in one register.
+struct Lanes {
+#ifdef __GNUC__
+    typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+    Four lane;
+    __attribute__((always_inline)) void add_products(const double* x, const double* y) {
+        lane += *reinterpret_cast<const Four*>(x) * *reinterpret_cast<const Four*>(y);
+    }
+    __attribute__((always_inline))
+#else
+    double lane[4];
+    void add_products(const double* x, const double* y) {
+        for (int k = 0; k < 4; ++k) lane[k] += x[k] * y[k];
+    }
+#endif
+    double sum() const { return (lane[0] + lane[2]) + (lane[1] + lane[3]); }
+};
+
 static inline double inner(int n, const double* x, const double* y) {
     if (n >= SHORT_VECTOR) return dot(n, x, y);
     double sum = 0.0;
@@ -41,6 +59,31 @@ static inline void combine(int n, int count, const double* a, double* const* x, 
         for (int k = 0; k < count; ++k) sum += a[k] * x[k][first + i];
         y[i] = sum;
     }
+}
+
+// out[k] = x[k][:n] @ y. Four at a time share the loads of y.
+GLOBOPT_CLONES static void project_long(int n, int count, double* const* x, const double* y, double* out) {
+    int k = 0;
+    for (; k + 4 <= count; k += 4) {
+        const double *x0 = x[k], *x1 = x[k + 1], *x2 = x[k + 2], *x3 = x[k + 3];
+        Lanes s0 = {}, s1 = {}, s2 = {}, s3 = {};
+        int i = 0;
+        for (; i + 4 <= n; i += 4) {
+            s0.add_products(x0 + i, y + i);
+            s1.add_products(x1 + i, y + i);
+            s2.add_products(x2 + i, y + i);
+            s3.add_products(x3 + i, y + i);
+        }
+        double t0 = s0.sum(), t1 = s1.sum(), t2 = s2.sum(), t3 = s3.sum();
+        for (; i < n; ++i) t0 += x0[i] * y[i], t1 += x1[i] * y[i], t2 += x2[i] * y[i], t3 += x3[i] * y[i];
+        out[k] = t0, out[k + 1] = t1, out[k + 2] = t2, out[k + 3] = t3;
+    }
+    for (; k < count; ++k) out[k] = dot(n, x[k], y);
+}
+
+static inline void project(int n, int count, double* const* x, const double* y, double* out) {
+    if (n >= SHORT_VECTOR) return project_long(n, count, x, y, out);
+    for (int k = 0; k < count; ++k) out[k] = inner(n, x[k], y);
 }
 
 GLOBOPT_CLONES static void rotate(int n, double c, double s, double* __restrict x, double* __restrict y) {

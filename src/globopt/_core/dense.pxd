@@ -4,6 +4,7 @@ cdef extern from "dense.h" nogil:
     void add_scaled(int n, double a, const double* x, double* y) noexcept
     void add_magnitudes(int n, double a, const double* x, double* y) noexcept
     void combine(int n, int count, const double* a, double** x, int first, double* y) noexcept
+    void project(int n, int count, double** x, const double* y, double* out) noexcept
     void rotate(int n, double c, double s, double* x, double* y) noexcept
 
 

@@ -18,6 +18,7 @@ from .local_sqp import QuadraticDescent
 
 cdef enum:
     MOST_STEPS = 25
+    MOST_RETRIES = 4  # after tangents that leave no point, while there is no incumbent
     MOST_SHORT_STEPS = 3  # that end inside a segment; more would zigzag
 
 
@@ -131,6 +132,31 @@ cdef class LinearDescent(LocalSolver):
         self.steps += 1
         return self.lp.solve(INFINITY) == SOLVED
 
+    cdef bint reach_outside(self) except -1 nogil:
+        """When the tangents leave no point: go as far as the affine rows allow the way that relieves the violated
+        curved rows. Returns whether there is such a point."""
+        cdef const double* z = self.point.z.data()
+        cdef double outward
+        cdef int k, j, first = self.lp.n + self.lp.m - self.curved.size()
+        cdef bint all_met = True
+        for j in self.curved:
+            all_met &= self.tape.lower[j] <= z[j] <= self.tape.upper[j]
+        set_zero(self.tape.n, self.gradient.data())
+        for k in range(<int>self.curved.size()):
+            j = self.curved[k]
+            self.lp.set_bounds(first + k, -INFINITY, INFINITY)
+            if all_met or not self.tape.lower[j] <= z[j] <= self.tape.upper[j]:
+                outward = -1.0 if z[j] < self.tape.lower[j] or self.tape.upper[j] == INFINITY else 1.0
+                self.point.add_gradient(j, outward / self.tape.scale[j], self.gradient.data())
+        if self.curved.empty() or not isfinite(inner(self.tape.n, self.gradient.data(), self.tape.scale.data())):
+            return False
+        self.lp.set_cost(self.gradient.data())
+        self.steps += 1
+        if self.lp.solve(INFINITY) != SOLVED:
+            return False
+        self.advance(1.0)
+        return True
+
     cdef bint descend_from_here(self) except -1 nogil:
         """Returns False if quadratic steps should take over."""
         cdef double before, gain, last_gain = INFINITY
@@ -140,7 +166,12 @@ cdef class LinearDescent(LocalSolver):
             if self.ledger.clock.expired():
                 return True
             if not self.solve_tangent_program():
-                return self.record < INFINITY
+                if self.ledger.fun < INFINITY or step >= MOST_RETRIES:
+                    return True
+                if not self.reach_outside():
+                    return False
+                feasible = self.offer()
+                continue
             for i in range(self.tape.n):
                 self.origin[i], self.step[i] = self.point.z[i], self.lp.value[i] - self.point.z[i]
             before, gain = self.objective(), -inner(self.tape.n, self.gradient.data(), self.step.data())

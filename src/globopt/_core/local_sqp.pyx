@@ -47,6 +47,8 @@ cdef class QuadraticDescent(LocalSolver):
     cdef StepModel model  # built at the first call
     cdef readonly long steps
     cdef double record  # the least objective at a point that the ledger has seen
+    cdef double boldness  # the convex Hessian errs on the stiff side, so it is divided by this
+    cdef bint is_exact  # the last step was Newton's
     cdef bint kept
     cdef vector[double] gradient, step, penalty
 
@@ -68,7 +70,7 @@ cdef class QuadraticDescent(LocalSolver):
         if self.model is None:
             with gil:
                 self.build()
-        self.kept = False
+        self.kept, self.boldness = False, 1.0
         if self.tape is self.ledger.tape:
             self.record = self.ledger.fun
         self.model.read_bounds()
@@ -151,10 +153,16 @@ cdef class QuadraticDescent(LocalSolver):
         return FAILED if violation > FEASIBLE and outcome != STOPPED else SOLVED
 
     cdef int find_step(self, bint exact) except -1 nogil:
+        cdef double* hessian = self.model.qp.hessian.data()
+        cdef double softening = 1.0 / self.boldness
+        cdef size_t k
         cdef int outcome
-        self.model.qp.gradient = self.gradient
-        if self.model.hessian.assemble(self.model.qp.hessian.data(), not exact):
+        self.is_exact = exact
+        memcpy(self.model.qp.gradient.data(), self.gradient.data(), self.tape.n * sizeof(double))
+        if self.model.hessian.assemble(hessian, not exact):
             return STOPPED
+        for k in range(0 if exact else self.model.qp.hessian.size()):
+            hessian[k] *= softening
         outcome = self.model.qp.factor(SOFTNESS, exact)
         if outcome == FAILED:
             outcome = self.factor_along_active_rows()
@@ -245,6 +253,8 @@ cdef class QuadraticDescent(LocalSolver):
         for _attempt in range(8):
             self.model.advance(self.step.data(), length)
             rise = self.merit() - before
+            if not self.is_exact and length == 1.0:
+                self.boldness *= 4.0 if rise < -0.6 * gain else 0.4 if not rise < -0.2 * gain else 1.0
             if rise <= noise - 1e-2 * length * gain:
                 return length
             if length == 1.0 and rise < INFINITY and self.model.curved < self.model.extra and self.correct_step():

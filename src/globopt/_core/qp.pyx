@@ -31,6 +31,7 @@ cdef inline double row_magnitude(QuadraticProgram qp, int v, const double* x) no
 cdef inline void deactivate(QuadraticProgram qp, int v) noexcept nogil:
     qp.side[v], qp.multiplier[v] = 0, 0.0
     qp.changes += 1
+    qp.work += qp.free * (qp.free + 8)
     if v >= qp.n:
         qp.drop(v)
     else:  # any curvature that is added is centred here, so that the other multipliers stay right
@@ -187,6 +188,38 @@ cdef int first_to_vanish(QuadraticProgram qp, int sign, double least_rate, doubl
     return best
 
 
+cdef void write_ray(QuadraticProgram qp, int v, int sign, double largest) noexcept nogil:
+    """Refine the rates once, since a proof on an endless range needs the rows to cancel to round-off."""
+    cdef double* residual = qp.residual.data()
+    cdef int k
+    set_zero(qp.n, residual)
+    if v < qp.n:
+        residual[v] = 1.0
+    else:
+        add_row_to(qp, v, 1.0, residual)
+    for k in range(qp.held):
+        add_row_to(qp, qp.rows[k], -qp.rate[qp.rows[k]], residual)
+    qp.transform(residual)
+    qp.solve_triangle(qp.image.data())
+    for k in range(qp.held):
+        qp.rate[qp.rows[k]] += qp.image[k]
+    for k in range(qp.n + qp.m):
+        qp.ray[k] = -sign * qp.rate[k] * (fabs(qp.rate[k]) * qp.scale[k] > NEGLIGIBLE * largest)
+    qp.ray[v] = sign
+
+
+cdef int release_ties(QuadraticProgram qp, int sign, double least_rate) except -1 nogil:
+    """Free every fixed variable whose multiplier is zero and falls this fast. Returns 1 if the clock expired."""
+    cdef int k
+    for k in range(qp.n):
+        if qp.multiplier[k] == 0.0 and sign * qp.side[k] * qp.rate[k] * qp.scale[k] > least_rate:
+            if qp.lower[k] < qp.upper[k]:
+                deactivate(qp, k)
+                if qp.free > 64 and qp.clock.expired():
+                    return 1
+    return 0
+
+
 cdef int enforce(QuadraticProgram qp, int v, double excess) except -1 nogil:
     """Raise v's multiplier until v holds, deactivating those that vanish on the way. Returns an Outcome."""
     cdef int k, leaving, sign = 1 if excess > 0.0 else -1
@@ -201,9 +234,7 @@ cdef int enforce(QuadraticProgram qp, int v, double excess) except -1 nogil:
         length = miss / change if change > 0.0 else INFINITY
         leaving = first_to_vanish(qp, sign, NEGLIGIBLE * largest, &length)
         if not length < INFINITY:
-            for k in range(qp.n + qp.m):
-                qp.ray[k] = -sign * qp.rate[k] if fabs(qp.rate[k]) * qp.scale[k] > NEGLIGIBLE * largest else 0.0
-            qp.ray[v] = sign
+            write_ray(qp, v, sign, largest)
             return INFEASIBLE
         for k in range(qp.free):
             qp.x[qp.variable[k]] += sign * length * qp.move[k]
@@ -219,6 +250,9 @@ cdef int enforce(QuadraticProgram qp, int v, double excess) except -1 nogil:
             return SOLVED
         miss = max(miss - length * change, 0.0)
         deactivate(qp, leaving)
+        # A start at the apex of a cone would otherwise free its variables one dear step at a time.
+        if length == 0.0 and release_ties(qp, sign, 0.6 * fabs(qp.rate[leaving]) * qp.scale[leaving]):
+            return STOPPED
         if qp.free > 64 and qp.clock.expired():
             return STOPPED
 

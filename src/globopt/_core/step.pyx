@@ -28,8 +28,8 @@ cdef int mark_arguments(StepModel model, vector[unsigned char]& confined, vector
             continue
         if op == LOG or op == SQUARE_RATIO or (op == POWER and exponent < 2.0 and exponent != floor(exponent)):
             pole[u] = 1
-        elif op == RATIO or (op == POWER and exponent < 0.0):
-            pole[u] = 1 if tape.lo[u] >= 0.0 else -1 if tape.hi[u] <= 0.0 else pole[u]
+        elif (op == RATIO or (op == POWER and exponent < 0.0)) and not tape.lo[u] < 0.0 < tape.hi[u]:
+            pole[u] = 1 - 2 * (tape.lo[u] < 0.0)
         if pole[u] or op == POLYNOMIAL or (op == POWER and exponent != 2.0 * floor(0.5 * exponent)):
             confined[u] = True
     return 0
@@ -87,7 +87,10 @@ cdef class StepModel:
             self.qp.side[v], self.qp.multiplier[v], self.multiplier[v] = 0, 0.0, 0.0
         for v in range(self.tape.n):
             z[v] = clamped(x[v] if isfinite(x[v]) else 0.0, self.lower[v], self.upper[v])
-            self.qp.side[v] = 1 if z[v] == self.lower[v] else -1 if z[v] == self.upper[v] else 0
+            if z[v] == self.lower[v]:
+                self.qp.side[v] = 1
+            elif z[v] == self.upper[v]:
+                self.qp.side[v] = -1
         return self.point.evaluate()
 
     cdef int factor_distance(self) except -1 nogil:

@@ -2,7 +2,7 @@
 
 from libc.math cimport copysign, fabs, sqrt
 
-from .dense cimport add_scaled, combine, inner, rotate, set_zero
+from .dense cimport add_scaled, combine, inner, project, rotate, set_zero
 
 # The least curvature along a column of J, relative to what the Hessian's diagonal alone gives it.
 cdef double LEAST_CURVATURE = 1e-11
@@ -10,7 +10,14 @@ cdef double LEAST_CURVATURE = 1e-11
 cdef double DEPENDENT = 2e-14
 
 
-cdef inline void eliminate(WorkingSet work, int c, double kept, double lost, double* column, double* row) noexcept nogil:
+cdef inline int columns_from(WorkingSet work, int c) noexcept nogil:
+    """How many columns of J to take together from c on. They are zero beyond c plus that many rows."""
+    return min(16, work.free - c) if work.staggered else work.free - c
+
+
+cdef inline void eliminate(
+    WorkingSet work, int c, double kept, double lost, double* column, double* row
+) noexcept nogil:
     """Rotate column c of J, and row c of R, with another, so that the pair (kept, lost) becomes (length, 0)."""
     cdef double length = sqrt(kept * kept + lost * lost)
     if lost != 0.0 and length > 0.0:
@@ -63,23 +70,26 @@ cdef class WorkingSet:
 
     cdef void transform(self, const double* vector) noexcept nogil:
         cdef double* packed = self.packed.data()
-        cdef int c
+        cdef int c, count
         for c in range(self.free):
             packed[c] = vector[self.variable[c]]
-        for c in range(self.free):
-            self.image[c] = inner(c + 1 if self.staggered else self.free, self.column[c], packed)
+        c = 0
+        while c < self.free:
+            count = columns_from(self, c)
+            project(c + count, count, &self.column[c], packed, &self.image[c])
+            c += count
 
     cdef double release(self, int v) noexcept nogil:
         cdef double* curvatures = &self.hessian[<size_t>v * self.n]
         cdef double* fresh = self.column[self.free]
         cdef double pivot, raised, factor, diagonal = fabs(curvatures[v])
-        cdef int c, count, p = self.free, step = 16 if self.staggered else self.n
+        cdef int c, count, p = self.free
         self.transform(curvatures)
         pivot = raised = curvatures[v] - inner(p, self.image.data(), self.image.data())
         set_zero(p, fresh)
         c = 0
         while c < p:
-            count = min(step, p - c)
+            count = columns_from(self, c)
             combine(c + count, count, &self.image[c], &self.column[c], 0, fresh)
             c += count
         for c in range(p):
