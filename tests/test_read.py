@@ -164,7 +164,7 @@ def test_lp_names_that_look_like_keywords(load):
 @pytest.mark.parametrize(
     ("row", "miss"),
     [("x + 2 <= 3", 4), ("3 >= x", 2), ("9 >= 2x + 1 >= 0", 2), ("-inf <= x <= 4", 1), ("2 * x - x =< 1", 4),
-     ("x <= 1e30", 0), ("r: >= 2", 2), ("0 >= 2", 2), ("a: x <= 4 b: x <= 3", 2), ("- [ x² ] >= -20", 5)],
+     ("x <= 1e30", 0), ("r: >= 2\n-x >= -9", 2), ("0 >= 2", 2), ("a: x <= 4 b: x <= 3", 2), ("- [ x² ] >= -20", 5)],
 )  # fmt: skip
 def test_lp_rows(row, miss, load):
     assert load(f"min x\nst\n{row}\nend").evaluate([5])[1] == miss
@@ -174,6 +174,7 @@ def test_lp_rows(row, miss, load):
     ("text", "old", "new", "message"),
     [
         (LP, "End\n", "General\n z\nEnd", "line 16: 'z' is an integer variable"),
+        (LP, "End\n", "gen z\nEnd", "line 15: 'z' is an integer variable"),
         (LP, "End\n", "Binaries\n z\nEnd", "line 16: 'z' is an integer variable"),
         (LP, "End\n", "Semi-Continuous\n z\nEnd", "line 16: .*semi-continuous"),
         (LP, "End\n", "SOS\n s: S1:: z:1\nEnd", "line 15: the section SOS"),
@@ -202,7 +203,7 @@ def test_lp_rows(row, miss, load):
         (MPS, "RHS       disc", "OTHER     disc", "line 23: .*second set"),
         (MPS, "RANGES", "RANGE", "line 24: expected a section"),
         (MPS, "QUADOBJ\n", "QUADOBJ\n z café -3\n", "line 35: .*QMATRIX"),
-        (MPS, "both", "\0", "line 2: this is not text"),
+        (MPS, "both", "\0", "line 2: found the control character"),
     ],
     ids=lambda value: value[:12],
 )
@@ -215,7 +216,7 @@ def test_unreadable_files(tmp_path, load, monkeypatch):
     for path, message in [(tmp_path / "absent.lp", "no such file"), (tmp_path, "cannot be read"), (3, "path")]:
         with pytest.raises(ModelError, match=message):
             files.read_program(path)
-    with pytest.raises(ModelError, match=r"line 1: .*the file ends"):
+    with pytest.raises(ModelError, match="line 1: the file is empty"):
         load("")
     with pytest.raises(ModelError, match="gzip"):
         load(gzip.compress(LP.encode())[:-20])

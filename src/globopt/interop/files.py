@@ -54,8 +54,12 @@ def read_program(path: str | os.PathLike[str]) -> Program:
         text = _decoded(_contents(name)).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
         if control := re.search(r"[\x00-\x08\x0e-\x1f\x7f]", text):
             line = text.count("\n", 0, control.start()) + 1
-            raise LineError(line, "this is not text. Save the model as an LP or MPS file, plain or with gzip")
+            raise LineError(
+                line, f"found the control character {control[0]!r}. The file must be text, plain or with gzip"
+            )
         lines = text.replace("\ufeff", "").rstrip().split("\n")
+        if lines == [""]:
+            raise LineError(1, "the file is empty")
         program = parse_mps(lines) if _is_mps(name, lines) else parse_lp(lines)
         program.check_bounds()
     except LineError as error:

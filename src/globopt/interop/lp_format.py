@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple, NoReturn
 
 from globopt.interop.program import LineError, Program, Row, Unsupported, as_limit, quoted
@@ -39,6 +40,8 @@ _SECTION = re.compile(
 # What follows a variable or a row that is named like a section.
 _AFTER_NAME = re.compile(r"\s*(?:[-+*^<>=]|:|free$)", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "≤": "<=", "≥": ">="})
+_TERM_OPENERS = ("sign", "number", "name", "[")
+_INTEGER_SECTIONS = ("general", "generals", "integer", "integers", "binary", "binaries")
 _INFINITIES = ("inf", "infinity")
 
 
@@ -49,14 +52,24 @@ class _Token(NamedTuple):
 
 
 def parse_lp(lines: list[str]) -> Program:
+    _refuse_integers_early(lines)
     return _Parser(_tokens(lines)).parse()
 
 
-def _tokens(lines: list[str]) -> Iterator[_Token]:
+def _refuse_integers_early(lines: list[str]) -> None:
+    """Their section comes last, and a large file takes seconds to parse."""
+    for start, line in enumerate(lines):
+        if line.strip().lower() in _INTEGER_SECTIONS:
+            _, first = islice(_tokens(lines, start), 2)
+            if first.kind == "name" and first.text.lower() != "free":
+                raise Unsupported(first.line, f"{quoted(first.text)} is an integer variable")
+
+
+def _tokens(lines: list[str], start: int = 0) -> Iterator[_Token]:
     kind = ""
     in_objective = False
-    for number, raw in enumerate(lines, 1):
-        line = raw.partition("\\")[0].strip()
+    for number in range(start + 1, len(lines) + 1):
+        line = lines[number - 1].partition("\\")[0].strip()
         if not line.isascii():
             line = line.translate(_TYPOGRAPHY)
         # After a sign, the next word is a variable whatever it is called.
@@ -138,7 +151,7 @@ class _Parser:
                 self._fail("End, which shows that the file is complete" if section.kind == "eof" else wanted)
             self._take()
             wanted = {"rows": "a constraint", "bounds": "a bound"}.get(section.kind, "a section")
-            while self._next.kind in ("label", "name", "number", "sign", "["):
+            while self._next.kind in ("label", *_TERM_OPENERS):
                 self._statement(section)
         return program
 
@@ -180,7 +193,7 @@ class _Parser:
     def _terms(self, row: Row, *, may_be_limit: bool = False) -> float:
         """Add a sum of terms to the row, and return its constant."""
         constant = 0.0
-        more = self._next.kind in ("sign", "number", "name", "[")
+        more = self._next.kind in _TERM_OPENERS
         while more:
             coefficient = self._sign()
             has_number = self._accept("number")
@@ -233,11 +246,14 @@ class _Parser:
     def _constraint(self) -> None:
         self._accept("label")
         row = Row()
+        is_empty = self._next.kind == "relation"
         constant = self._terms(row, may_be_limit=True)
         relation = self._relation()
-        if row.linear or row.quadratic:
+        if row.linear or row.quadratic or is_empty:
             limits = [(relation, self._limit("a number, with all variables on the left side,"))]
-        else:  # the number came first, or the row is empty
+        else:  # the number came first
+            if self._next.kind not in _TERM_OPENERS:
+                self._fail("a variable or a number")
             first, constant = constant, self._terms(row) if not self._is_infinity() else self._limit()
             limits = [(_mirrored(relation), first)]
             if self._next.kind == "relation":
