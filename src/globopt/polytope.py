@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self, cast
 
 import numpy as np
 
@@ -126,6 +126,13 @@ class Polytope:
         direction = self._intersect(a, offsets)
         if self._handle.take_doubt():
             _warn_of_doubt()
+        elif direction is None and 0 <= self.dimension < self._ndim and np.abs(self.equalities[1]).max() >= 2.0**53:
+            warnings.warn(
+                "The polytope is flat between rows whose b is beyond 2**53, where double precision cannot tell b from "
+                "b + 1. If they were meant to differ, move the origin near the polytope.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         if direction is not None:
             _refuse_unbounded(direction)
         return self
@@ -136,7 +143,7 @@ class Polytope:
             return np.eye(self._ndim)[0]  # type: ignore[no-any-return]
         order = starts.insertion_order(a, b)
         a, b = a[order], b[order]
-        row_scale, column_scale = starts.equilibrate(a)
+        row_scale, column_scale = starts.equilibrate(a, b)
         scaled = a * row_scale[:, None] * column_scale
         basis = starts.independent_rows(scaled, self._ndim)
         if len(basis) < self._ndim:
@@ -191,7 +198,10 @@ class Polytope:
     def vertices(self) -> Floats:
         """The vertices, shape (V, d). A cut may reorder them."""
         if "vertices" not in self._cache:
+            self._handle.refresh()
             self._cache["vertices"] = _frozen(self._handle.vertices())
+            if self._handle.take_doubt():
+                _warn_of_doubt()
         vertices: Floats = self._cache["vertices"]
         return vertices
 
@@ -221,7 +231,7 @@ class Polytope:
         start, rows = self._handle.lists(rows=True)
         shape = len(start) - 1, len(self._handle.halfspaces())
         tight = csr_array((np.ones(len(rows), dtype=bool), rows, start), shape=shape)
-        return tight[:, self._handle.facet_rows()[0]].sorted_indices()
+        return cast("csr_array[np.bool_]", tight[:, self._handle.facet_rows()[0]].sorted_indices())
 
     @property
     def equalities(self) -> tuple[Floats, Floats]:
@@ -232,7 +242,7 @@ class Polytope:
         if self.is_empty:
             return _split(np.eye(self._ndim + 1)[-1:])
         rows = self._handle.halfspaces()[self._handle.facet_rows()[1]]
-        row_scale, column_scale = starts.equilibrate(rows[:, :-1])
+        row_scale, column_scale = starts.equilibrate(rows[:, :-1], rows[:, -1])
         scaled = rows[:, :-1] * row_scale[:, None] * column_scale
         return _split(rows[starts.independent_rows(scaled, self._ndim - self.dimension)])
 

@@ -24,7 +24,9 @@ cdef class VertexGraph(VertexStore):
     cdef public int horizon
 
     cdef vector[double] plane  # the cut in progress, scaled as a row is
+    cdef double steepest  # its largest coefficient
     cdef double band_slope, band_offset
+    cdef double blur  # the widest distance within which a vertex has been taken to lie on a plane
     cdef long long visit, solves
     cdef vector[int] zone, undecided, removed, scratch
     cdef vector[Edge] crossings
@@ -52,5 +54,6 @@ cdef class VertexGraph(VertexStore):
     cdef int link_vertex(self, int new, Edge edge) except -1 nogil
     cdef int update_touched(self) except -1 nogil
     cdef bint walk_faces(self) noexcept nogil
-    cdef void polish(self, int i, double max_move) noexcept nogil
+    cdef bint polish(self, int i, double max_move) noexcept nogil
+    cdef bint rows_meet(self, int i) noexcept nogil
     cdef int poll(self) except -1 nogil

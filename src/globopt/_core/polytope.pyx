@@ -55,6 +55,10 @@ cdef inline double band(VertexGraph graph, Vertex* v) noexcept nogil:
     return graph.band_slope * v.reach + graph.band_offset
 
 
+cdef inline bint is_ray(VertexGraph graph, Vertex* v) noexcept nogil:
+    return holds(rows_of(v, graph.ndim), row_count_of(v, graph.ndim), graph.horizon)
+
+
 @cython.final
 cdef class VertexGraph(VertexStore):
     def __cinit__(self, int ndim):
@@ -75,6 +79,7 @@ cdef class VertexGraph(VertexStore):
         self.created.clear()
         self.touched.clear()
         self.doubtful = self.broken = False
+        self.blur = self.solves = 0
         return VertexStore.clear(self)
 
     cdef int cut(self, const double* a, double b, int start, bint loosen) except -1 nogil:
@@ -85,7 +90,7 @@ cdef class VertexGraph(VertexStore):
         self.loosened = 0
         if self.size == 0:
             return 0
-        if not loosen and self.solves > 4 * <long long>self.size + 64 and self.horizon < 0:
+        if not loosen and self.solves > self.size // 4 and self.horizon < 0:
             self.refresh(False)  # stale units widen the band
         exponent = self.set_plane(a, b, loosen)
         top = self.climb(start if 0 <= start < self.slots and self.alive(start) else self.pick_start())
@@ -119,6 +124,7 @@ cdef class VertexGraph(VertexStore):
         for i in range(self.removed.size()):
             self.vacate(self.removed[i])
         if collapsed:
+            self.doubtful |= self.blur >= 1  # so far out, a slab a whole unit thick would look flat
             self.find_dimension()
         self.broken = False
         return 1
@@ -127,6 +133,7 @@ cdef class VertexGraph(VertexStore):
         cdef int i, k
         cdef vector[double] extent
         cdef bint shrunk = always
+        cdef double widest = 0
         self.solves = 0
         extent.resize(self.ndim)
         for i in range(self.slots):
@@ -135,11 +142,15 @@ cdef class VertexGraph(VertexStore):
                     extent[k] = max(extent[k], fabs(self.vertex(i)[k]))
         for k in range(self.ndim):
             shrunk = shrunk or 1e-200 < extent[k] < self.unit[k] / MAX_LOSS
+            widest = max(widest, extent[k])
+        if shrunk and 0 < widest < MAX_LOSS * self.blur:  # what was merged far away may matter at this size
+            self.doubtful, self.blur = True, 0
         if shrunk:
             for i in range(self.slots):
                 if self.alive(i):
                     self.solver.reserve(self.tight_count(i))
-                    self.polish(i, EXACT_MOVE)
+                    if not (self.polish(i, EXACT_MOVE) and self.rows_meet(i)):
+                        self.doubtful = True
                     self.poll()
             self.measure()
         return 0
@@ -156,6 +167,7 @@ cdef class VertexGraph(VertexStore):
             self.plane[k] = ldexp(a[k], -exponent) if exponent else a[k]
             slope += fabs(self.plane[k]) * self.unit[k]
         self.plane[d] = min(max(ldexp(b, -exponent) if exponent else b, -1e300), 1e300)
+        self.steepest = ldexp(largest, -exponent) if exponent else largest
         self.band_slope, self.band_offset = width * slope, width * fabs(self.plane[d])
         return exponent
 
@@ -302,12 +314,14 @@ cdef class VertexGraph(VertexStore):
             v.side = ON if fabs(v.level) <= tolerance else OUTSIDE if v.level > 0 else INSIDE
             if v.side == ON:
                 self.touched.push_back(self.undecided[i])
+                if self.steepest > 0 and not is_ray(self, v):
+                    self.blur = max(self.blur, tolerance / self.steepest)
             elif fabs(v.level) <= 4 * tolerance:
                 self.doubtful = True
             self.poll()
         for i in range(self.touched.size()):
             v = slot(self.table, self.touched[i])
-            if v.level != 0 and not holds(rows_of(v, d), row_count_of(v, d), self.horizon):
+            if v.level != 0 and not is_ray(self, v):
                 for k in range(degree_of(v, d)):
                     u = slot(self.table, neighbours_of(v, d)[k])
                     if u.side != ON and fabs(u.level) < CLEAR_GAP * fabs(v.level):
@@ -346,6 +360,7 @@ cdef class VertexGraph(VertexStore):
         cdef const double* per_unit = self.per_unit.data()
         cdef size_t i
         cdef double step, gap, size, x
+        cdef bint glancing
         cdef Edge edge
         cdef Vertex* ends[2]
         cdef Vertex* near
@@ -370,7 +385,8 @@ cdef class VertexGraph(VertexStore):
                 size = max(size, fabs(x) * per_unit[k])
             v.reach = near.reach + step * (far.reach - near.reach)
             self.link_vertex(new, edge)
-            if v.reach > MAX_LOSS * size or (not loosen and fabs(gap) < MAX_LOSS * max(band(self, near), band(self, far))):
+            glancing = not loosen and fabs(gap) < MAX_LOSS * max(band(self, near), band(self, far))
+            if glancing or v.reach > MAX_LOSS * size:
                 self.solver.reserve(row_count_of(v, d))
                 self.polish(new, LOOSE_MOVE if loosen else EXACT_MOVE)
             if i & 1023 == 1023:
@@ -429,7 +445,7 @@ cdef class VertexGraph(VertexStore):
         polygon through the removed vertices to the crossing at the other. No search or table is needed.
         """
         cdef Slots table = self.table
-        cdef int d = table.d, new, first, k, here, back, ahead, following, row, steps
+        cdef int d = table.d, new, first, here, back, ahead, following, row, steps
         cdef size_t i
         cdef int* own
         cdef int* lists
@@ -458,14 +474,27 @@ cdef class VertexGraph(VertexStore):
                 lists[back], own[first] = new, ~following
         return True
 
-    cdef void polish(self, int i, double max_move) noexcept nogil:
+    cdef bint polish(self, int i, double max_move) noexcept nogil:
         """Replace a vertex's coordinates by those that its rows give, if they can be trusted."""
         cdef Vertex* v = slot(self.table, i)
         cdef int k
-        if recompute(self, v, max_move):
-            for k in range(self.ndim):
-                point(v)[k] = self.solver.rounded(k)
-            v.reach = self.norm(point(v))
+        if not recompute(self, v, max_move):
+            return False
+        for k in range(self.ndim):
+            point(v)[k] = self.solver.rounded(k)
+        v.reach = self.norm(point(v))
+        return True
+
+    cdef bint rows_meet(self, int i) noexcept nogil:
+        """Whether all rows of the vertex just polished pass through it. A merge made far away can spoil that."""
+        cdef double tolerance, level
+        cdef int k
+        if not slot(self.table, i).simple:
+            for k in range(self.tight_count(i)):
+                level = self.solver.level(self.row(self.tight_rows(i)[k]), &tolerance)
+                if fabs(level) > MAX_LOSS * tolerance:
+                    return False
+        return True
 
     cdef int poll(self) except -1 nogil:
         if self.clock is not None:

@@ -10,7 +10,7 @@ cdef class VertexSolver:
     cdef const double* unit
     cdef int horizon
     cdef vector[int] basis
-    cdef vector[double] factors, row_scale, weights
+    cdef vector[double] factors, row_scale, weights, change
 
     cdef int reserve(self, int row_count) except -1 nogil
     # Borrows `halfspaces` (d + 1 numbers per row) and `unit` until the next call. False if the rows have no basis.
@@ -25,5 +25,6 @@ cdef class VertexSolver:
     cdef double level(self, const double* plane, double* tolerance) noexcept nogil
 
     cdef void substitute(self, double* values) noexcept nogil
+    cdef double relative_change(self) noexcept nogil
     cdef double right_side(self, int r) noexcept nogil
     cdef double uncertainty(self, const double* a, double b) noexcept nogil

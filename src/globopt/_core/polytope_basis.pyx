@@ -1,15 +1,23 @@
 """Recomputes a vertex from its tight rows, for the cases that its stored coordinates cannot decide."""
 
 cimport cython
-from libc.math cimport fabs, fma
+from libc.math cimport INFINITY, fabs, fma
 
 # Data count as exact only to this relative error: what a few dozen operations leave behind.
 cdef double DATA_ERROR = 2.0**-47
+# A row of moderate integers is taken at its word, as far as the solver can follow.
+cdef double INTEGER_ERROR = 2.0**-85
+cdef double LARGEST_INTEGER = 2.0**50
 # A coefficient this small beside the others, such as cos(pi / 2), may be a rounded zero.
 cdef double ROUNDED_ZERO = 2.0**-50
+cdef double NEGLIGIBLE = 2.0**-36  # and it must be this small in units too, or it is only a matter of scale
 cdef double SOLVER_ERROR = 1e-26
 cdef double CONVERGED = 2.0**-51
 cdef int MAX_REFINEMENTS = 12
+
+
+cdef inline bint is_integer(double value) noexcept nogil:
+    return fabs(value) <= LARGEST_INTEGER and value == <long long>value
 
 
 cdef inline double accurate_level(const double* a, double b, const double* x, int d) noexcept nogil:
@@ -31,6 +39,7 @@ cdef class VertexSolver:
         self.d = d
         self.x.resize(d)
         self.correction.resize(d)
+        self.change.resize(d)
         self.weights.resize(d)
 
     cdef int reserve(self, int row_count) except -1 nogil:
@@ -103,27 +112,42 @@ cdef class VertexSolver:
         return self.halfspaces[<size_t>r * (self.d + 1) + self.d]
 
     cdef bint solve(self) noexcept nogil:
-        cdef int d = self.d, k, r, step
+        cdef int d = self.d, k, j, step
         cdef double* x = self.x.data()
         cdef double* correction = self.correction.data()
-        cdef double size, change
+        cdef double* change = self.change.data()
+        cdef const double* a
+        cdef double error = INFINITY, previous, total
         for k in range(d):
-            x[k] = self.right_side(self.basis[k])
+            x[k], correction[k] = self.right_side(self.basis[k]), 0
         self.substitute(x)
         for step in range(MAX_REFINEMENTS):
             for k in range(d):
-                r = self.basis[k]
-                correction[k] = -accurate_level(self.halfspaces + <size_t>r * (d + 1), self.right_side(r), x, d)
-            self.substitute(correction)
-            size = change = 0
+                a = self.halfspaces + <size_t>self.basis[k] * (d + 1)
+                total = accurate_level(a, self.right_side(self.basis[k]), x, d)
+                for j in range(d):
+                    total += a[j] * correction[j]
+                change[k] = -total
+            self.substitute(change)
             for k in range(d):
-                size += fabs(x[k]) / self.unit[k]
-                change += fabs(correction[k]) / self.unit[k]
-            if change == 0 or (step > 0 and change <= CONVERGED * size):
-                return True
-            for k in range(d):
-                x[k] += correction[k]
-        return False
+                correction[k] += change[k]
+                total = x[k] + correction[k]
+                x[k], correction[k] = total, correction[k] - (total - x[k])
+            previous, error = error, self.relative_change()
+            if error <= SOLVER_ERROR or (step > 1 and error > previous / 2):
+                break
+        return error <= CONVERGED
+
+    cdef double relative_change(self) noexcept nogil:
+        """Return the last step's size beside the point's, in units or as given, whichever is worse."""
+        cdef double size = 1e-300, change = 0, size_in_units = 1e-300, change_in_units = 0
+        cdef int k
+        for k in range(self.d):
+            size += fabs(self.x[k])
+            change += fabs(self.change[k])
+            size_in_units += fabs(self.x[k]) / self.unit[k]
+            change_in_units += fabs(self.change[k]) / self.unit[k]
+        return max(change / size, change_in_units / size_in_units)
 
     cdef double rounded(self, int k) noexcept nogil:
         cdef double value = self.x[k] + self.correction[k]
@@ -135,18 +159,19 @@ cdef class VertexSolver:
 
     cdef double uncertainty(self, const double* a, double b) noexcept nogil:
         """Return how much a @ x - b could change if the row had been rounded differently."""
-        cdef double largest = 0, largest_in_units = 0, total = DATA_ERROR * fabs(b), entry
+        cdef double largest = 0, largest_in_units = 0, total = fabs(b), entry, ignored = 0
+        cdef bint integral = is_integer(b)
         cdef int k
         for k in range(self.d):
+            integral &= is_integer(a[k])
             largest = max(largest, fabs(a[k]))
             largest_in_units = max(largest_in_units, fabs(a[k]) * self.unit[k])
         for k in range(self.d):
             entry = fabs(a[k])
-            if entry < ROUNDED_ZERO * largest and entry * self.unit[k] < ROUNDED_ZERO * largest_in_units:
-                total += 2 * entry * fabs(self.x[k])
-            else:
-                total += DATA_ERROR * entry * fabs(self.x[k])
-        return total
+            if entry < ROUNDED_ZERO * largest and entry * self.unit[k] < NEGLIGIBLE * largest_in_units:
+                ignored += 2 * entry * fabs(self.x[k])
+            total += entry * fabs(self.x[k])
+        return INTEGER_ERROR * total if integral else DATA_ERROR * total + ignored
 
     cdef double level(self, const double* plane, double* tolerance) noexcept nogil:
         cdef int d = self.d, i, k, r
@@ -154,7 +179,7 @@ cdef class VertexSolver:
         cdef double* weights = self.weights.data()
         cdef double b = 0 if self.horizon >= 0 else plane[d]
         cdef double level = accurate_level(plane, b, self.x.data(), d)
-        cdef double slope = 0, size = 0, slope_in_units = 0, size_in_units = 0
+        cdef double unsettled = 0, slope = 0, size = 0, slope_in_units = 0, size_in_units = 0
         # The plane's normal as a combination of the basis rows: each passes its uncertainty on by its weight.
         for i in range(d):
             weights[i] = plane[i] * self.unit[i]
@@ -171,10 +196,11 @@ cdef class VertexSolver:
             )
         for k in range(d):
             level += plane[k] * self.correction[k]
+            unsettled += fabs(plane[k] * self.change[k])
             slope += fabs(plane[k])
             size += fabs(self.x[k])
             slope_in_units += fabs(plane[k]) * self.unit[k]
             size_in_units += fabs(self.x[k]) / self.unit[k]
-        if fabs(level) <= SOLVER_ERROR * min(slope * size, slope_in_units * size_in_units):
-            return 0
-        return level
+        unsettled = 8 * unsettled + SOLVER_ERROR * min(slope * size, slope_in_units * size_in_units)
+        tolerance[0] += unsettled
+        return level if fabs(level) > unsettled else 0

@@ -13,6 +13,7 @@ cdef class EdgeFinder:
     cdef vector[int] members
     cdef vector[int] own_start, own  # the own rows of each member, renumbered from 0
     cdef vector[int] holder_start, holders  # the members on each own row
+    cdef vector[Word] holder_bits  # the same as bit sets, or empty if those would be sparse
     cdef vector[pair[int, int]] edges
     cdef vector[int] tally, place, shared, met, rows, neighbours
     cdef vector[pair[Word, int]] keys
@@ -28,6 +29,7 @@ cdef class EdgeFinder:
     cdef int index_rows(self, VertexStore store) except -1 nogil
     cdef int match_simple(self, int rank) except -1 nogil
     cdef int match_degenerate(self, int u, int rank) except -1 nogil
-    cdef int list_candidates(self, int u, int rank) except -1 nogil
+    cdef int count_by_lists(self, int u, int rank) except -1 nogil
+    cdef int count_by_bits(self, int u, int rank) except -1 nogil
     cdef int add_edge(self, int u, int v) except -1 nogil
     cdef int write_lists(self, VertexStore store) except -1 nogil

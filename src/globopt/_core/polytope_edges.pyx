@@ -7,7 +7,7 @@ on all the rows they share. This is exact however degenerate the polytope is.
 cimport cython
 from libcpp.algorithm cimport sort
 
-from .polytope_store cimport holds
+from .polytope_store cimport holds, lowest_bit
 
 
 cdef inline Word scramble(Word value) noexcept nogil:
@@ -50,7 +50,8 @@ cdef class EdgeFinder:
             + self.holder_start.capacity() + self.tally.capacity() + self.place.capacity() + self.shared.capacity()
             + self.met.capacity() + 2 * (self.edges.capacity() + self.candidates.capacity())
         )
-        return integers * sizeof(int) + (2 * self.keys.capacity() + self.masks.capacity()) * sizeof(Word)
+        cdef size_t words = 2 * self.keys.capacity() + self.masks.capacity() + self.holder_bits.capacity()
+        return integers * sizeof(int) + words * sizeof(Word)
 
     cdef int index_rows(self, VertexStore store) except -1 nogil:
         cdef int count = self.members.size(), u, k, r, own_rows = 0
@@ -84,6 +85,13 @@ cdef class EdgeFinder:
             self.own_start.push_back(self.own.size())
         self.place.assign(<size_t>own_rows, -1)
         self.shared.assign(<size_t>count, 0)
+        self.met.resize(count + 1)
+        self.holder_bits.clear()
+        if own_rows < 1 << 15 and <size_t>own_rows * count < 16 * self.own.size():
+            self.holder_bits.resize(<size_t>(count // 64 + 1) * own_rows)
+            for u in range(count):
+                for k in range(self.own_start[u], self.own_start[u + 1]):
+                    self.holder_bits[<size_t>(u >> 6) * own_rows + self.own[k]] |= 1ULL << (u & 63)
         return 0
 
     cdef int match_simple(self, int rank) except -1 nogil:
@@ -115,11 +123,41 @@ cdef class EdgeFinder:
                 j += 1
         return 0
 
-    cdef int list_candidates(self, int u, int rank) except -1 nogil:
-        """List the members that share enough own rows with u to span an edge, those that share most first."""
+    cdef int count_by_bits(self, int u, int rank) except -1 nogil:
+        """Do as count_by_lists for 64 members at a time, with one word for each binary digit of their counts."""
+        cdef int words = self.members.size() // 64 + 1, first = self.own_start[u], last = self.own_start[u + 1]
+        cdef int places = 1, word, k, j, bit, count
+        cdef const int* own = self.own.data()
+        cdef const Word* bits
+        cdef Word digits[16]
+        cdef Word carry, enough
+        while (last - first) >> places or (rank - 1) >> places:
+            places += 1
+        for word in range(words):
+            bits = self.holder_bits.data() + word * self.place.size()
+            for j in range(places):
+                digits[j] = 0
+            for k in range(first, last):
+                carry = bits[own[k]]
+                for j in range(places):
+                    digits[j], carry = digits[j] ^ carry, digits[j] & carry
+            enough = ~0ULL
+            for j in range(places):  # count >= rank - 1, from the lowest digit up
+                enough = enough & digits[j] if (rank - 1) >> j & 1 else enough | digits[j]
+            while enough:
+                bit = lowest_bit(enough)
+                enough &= enough - 1
+                count = 0
+                for j in range(places):
+                    count |= <int>(digits[j] >> bit & 1) << j
+                if 64 * word + bit != u:
+                    self.candidates.push_back(pair[int, int](-count, 64 * word + bit))
+        return 0
+
+    cdef int count_by_lists(self, int u, int rank) except -1 nogil:
+        """List as candidates the members that share enough own rows with u to span an edge."""
         cdef int k, j, v
         cdef int* shared = self.shared.data()
-        self.met.resize(self.members.size() + 1)
         cdef int* met = self.met.data()
         cdef int met_count = 0
         cdef const int* holders = self.holders.data()
@@ -129,13 +167,11 @@ cdef class EdgeFinder:
                 met[met_count] = v
                 met_count += shared[v] == 0
                 shared[v] += 1
-        self.candidates.clear()
         for j in range(met_count):
             v = met[j]
             if v != u and shared[v] >= rank - 1:
                 self.candidates.push_back(pair[int, int](-shared[v], v))
             shared[v] = 0
-        sort(self.candidates.begin(), self.candidates.end())
         return 0
 
     cdef int match_degenerate(self, int u, int rank) except -1 nogil:
@@ -144,7 +180,12 @@ cdef class EdgeFinder:
         cdef int maximal = 0, j, k, v, bit
         cdef size_t i
         cdef Word* mask
-        self.list_candidates(u, rank)
+        self.candidates.clear()
+        if self.holder_bits.empty():
+            self.count_by_lists(u, rank)
+        else:
+            self.count_by_bits(u, rank)
+        sort(self.candidates.begin(), self.candidates.end())  # those that share most come first
         self.masks.assign(self.candidates.size() * words, 0)
         for k in range(count):
             self.place[self.own[first + k]] = k

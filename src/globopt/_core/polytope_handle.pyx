@@ -11,7 +11,7 @@ import numpy as np
 from .clock cimport Clock
 from .polytope cimport VertexGraph
 from .polytope_facets cimport find_facets
-from .polytope_store cimport holds, slot
+from .polytope_store cimport holds, simple_neighbours, simple_rows, slot
 
 cnp.import_array()
 
@@ -93,7 +93,9 @@ cdef class PolytopeHandle:
         cdef double offset
         if self.busy or self.graph.broken:
             self.check()
-        if not (cnp.PyArray_CheckExact(a) and isinstance(b, float) and isfinite(b)):
+        if not cnp.PyArray_CheckExact(a):
+            return None
+        if not (isfinite(b) if isinstance(b, float) else isinstance(b, int) and b.bit_length() < 1000):
             return None
         cdef cnp.ndarray array = <cnp.ndarray>a
         if cnp.PyArray_NDIM(array) != 1 or cnp.PyArray_DIM(array, 0) != self.graph.ndim:
@@ -129,7 +131,9 @@ cdef class PolytopeHandle:
         graph.clock, graph.horizon = Clock(), horizon
         with nogil:
             for i in range(graph.slots):
-                graph.polish(i, 1.0)
+                if graph.alive(i):
+                    graph.solver.reserve(graph.tight_count(i))
+                    graph.doubtful |= not graph.polish(i, 0.5)
             for i in range(count):
                 self.cut_and_tidy(normal + i * graph.ndim, offset[i], False)
                 graph.poll()
@@ -144,12 +148,13 @@ cdef class PolytopeHandle:
         graph.clock, graph.horizon = None, -1
         return rays
 
-    def vertices(self):
+    def refresh(self):
+        """Recompute the vertices if the polytope has shrunk so much that they have lost digits."""
         self.check()
         self.graph.refresh(False)
-        return self.points()
 
-    cdef cnp.ndarray points(self):
+    def vertices(self):
+        self.check()
         cdef cnp.ndarray points = np.empty((self.graph.size, self.graph.ndim))
         cdef double* x = floats(points)
         cdef int i, k
@@ -205,9 +210,10 @@ cdef class PolytopeHandle:
         self.check()
         cdef int i
         reach = as_floats([slot(self.graph.table, i).reach for i in range(self.graph.slots) if self.graph.alive(i)])
-        return self.halfspaces(), self.points(), self.lists(True), self.lists(False), self.graph.unit, reach
+        return self.halfspaces(), self.vertices(), self.lists(True), self.lists(False), self.graph.unit, reach
 
     def load(self, halfspaces, points, rows, neighbours, unit=None, reach=None):
+        """Become this polytope. A simple vertex's rows and neighbours must be in step, as the store keeps them."""
         cdef VertexGraph graph = self.graph
         cdef cnp.ndarray planes = as_floats(halfspaces), x = as_floats(points)
         cdef Py_ssize_t d = graph.ndim, i
@@ -222,9 +228,11 @@ cdef class PolytopeHandle:
             graph.add_vertex(floats(x) + i * d)
             read_list(rows, i, row_list)
             read_list(neighbours, i, neighbour_list)
-            graph.set_lists(i, row_list.data(), row_list.size(), neighbour_list.data(), neighbour_list.size())
-        for i in range(graph.size):
-            graph.align(i)
+            if row_list.size() == neighbour_list.size() == <size_t>d:
+                memcpy(simple_rows(slot(graph.table, i), d), row_list.data(), d * sizeof(int))
+                memcpy(simple_neighbours(slot(graph.table, i), d), neighbour_list.data(), d * sizeof(int))
+            else:
+                graph.set_lists(i, row_list.data(), row_list.size(), neighbour_list.data(), neighbour_list.size())
         graph.finish_start()
         if unit is not None:
             for i in range(d):

@@ -1,4 +1,4 @@
-// The search that following an edge comes down to.
+// The few operations of the polytope's inner loops that processors have instructions for.
 #pragma once
 
 #if defined(__SSE2__) && defined(__GNUC__)
@@ -25,6 +25,12 @@ static inline int position(const int* list, int n, int value) {
 
 #if defined(__GNUC__)
 static inline void prefetch(const void* address) { __builtin_prefetch(address); }
+static inline int lowest_bit(unsigned long long word) { return __builtin_ctzll(word); }
 #else
 static inline void prefetch(const void*) {}
+static inline int lowest_bit(unsigned long long word) {
+    int bit = 0;
+    while (!(word >> bit & 1)) ++bit;
+    return bit;
+}
 #endif

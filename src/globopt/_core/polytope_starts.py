@@ -15,6 +15,7 @@ Indices = NDArray[np.intp]
 
 LARGEST = 1e100  # of a coordinate, so that products with the horizon stay finite
 HORIZON = 2.0**200  # in units of the largest right-hand side
+EVEN_EXPONENTS = 10  # entries within this many powers of two need no scaling
 DEPENDENT = 1e-14  # what remains of a row of length 1 that is a combination of others
 
 
@@ -42,7 +43,7 @@ def simplex_through(points: Floats) -> Simplex:
     count, d = points.shape
     ratios = [[value.as_integer_ratio() for value in [*point, -1.0]] for point in points.tolist()]
     scale = max(denominator for point in ratios for _, denominator in point)
-    # A row [a, b] has slack -[x, -1] @ [a, b] at x. Elimination on [points, -1 | -I] gives rows with slack at one point.
+    # A row [a, b] has slack -[x, -1] @ [a, b] at x. Eliminating in [points, -1 | -I] finds rows with one slack each.
     table = [[n * (scale // q) for n, q in point] + [-(i == j) for j in range(count)] for i, point in enumerate(ratios)]
     pivots: list[int] = []
     last = 1
@@ -61,10 +62,10 @@ def simplex_through(points: Floats) -> Simplex:
         last = row[pivot]
 
     def rounded(entries: dict[int, int]) -> list[float]:
+        """Return the row in lowest terms if that is exact, and otherwise with its largest coefficient 1."""
         divisor = math.gcd(*entries.values())
-        divisor <<= max(
-            0, max(abs(n) for k, n in entries.items() if k < d or count == 1).bit_length() - divisor.bit_length() - 53
-        )
+        if max(map(abs, entries.values())) > divisor << 50:
+            divisor = max(abs(entries.get(k, 0)) for k in range(d))
         return [entries.get(k, 0) / (divisor if last > 0 else -divisor) for k in range(d + 1)]
 
     rows = [rounded({k: row[d + 1 + j] for k, row in zip(pivots, table, strict=True)}) for j in range(count)]
@@ -89,28 +90,39 @@ def independent_rows(a: Floats, limit: int) -> list[int]:
     return chosen
 
 
-def equilibrate(a: Floats) -> tuple[Floats, Floats]:
-    """Return powers of two for the rows and columns that bring the largest entry of each near 1."""
-    sizes = np.abs(a)
-    rows, columns = np.ones(len(a)), np.ones(a.shape[1])
-    for axis, scale in (1, rows), (0, columns):
-        factor = np.ldexp(1.0, np.clip(-np.frexp(sizes.max(axis=axis, initial=0))[1], -1000, 1000))
-        scale *= factor
-        sizes = sizes * np.expand_dims(factor, axis)
-    return rows, columns
+def equilibrate(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """Return powers of two for the rows and columns that bring most entries near 1, whatever the user's units.
+
+    The exponents are fitted as a row's share plus a column's, by least absolute deviations, so that a rounded zero or a
+    huge b has little say.
+    """
+    fractions, exponents = np.frexp(np.column_stack([a, b]))
+    present = fractions != 0
+    shares = np.zeros(a.shape[1] + 1)
+    if present.any() and np.ptp(exponents[present]) > EVEN_EXPONENTS:
+        weights = present * 1.0
+        for _ in range(6):
+            mean = weights / weights.sum(axis=1, keepdims=True)
+            centred = exponents - (mean * exponents).sum(axis=1, keepdims=True)
+            normal = np.diag(weights.sum(axis=0) + 1e-9) - weights.T @ mean
+            shares = np.linalg.solve(normal, (weights * centred).sum(axis=0))
+            weights = present / np.maximum(np.abs(centred - shares + (mean @ shares)[:, None]), 1)
+    columns = np.rint(shares[:-1].mean() - shares[:-1]).astype(int).clip(-1000, 1000)
+    rows = -np.where(present[:, :-1], exponents[:, :-1] + columns, -1000).max(axis=1)
+    return np.ldexp(1.0, rows.clip(-1000, 1000)), np.ldexp(1.0, columns)
 
 
 def insertion_order(a: Floats, b: Floats) -> Indices:
     """Order the rows so that the polyhedra on the way stay small.
 
-    Equations come first. Lexicographic order suits structured rows, which repeat their coefficients; for the others a
-    shuffle keeps a sorted input from making the same vertices over and over.
+    Equations come first. Structured rows, which repeat their coefficients, go sparsest first and then in lexicographic
+    order. For the others a shuffle keeps a sorted input from making and removing vertices over and over.
     """
     rows = np.column_stack([a, b]) + 0.0
     known = {row.tobytes() for row in rows}
     is_equation = np.array([row.tobytes() in known for row in 0.0 - rows], dtype=bool)
     if len(set(np.abs(a).ravel().tolist())) <= 1 + np.count_nonzero(a) // 8:
-        order = np.lexsort(rows.T[::-1])
+        order = np.lexsort([*rows.T[::-1], np.count_nonzero(a, axis=1)])
     else:
         order = np.argsort(np.arange(len(b)) * (math.sqrt(5) - 1) / 2 % 1)
     return order[np.argsort(~is_equation[order], kind="stable")]

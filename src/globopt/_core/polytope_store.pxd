@@ -3,6 +3,7 @@ from libcpp.vector cimport vector
 
 cdef extern from "polytope_slots.h" nogil:
     int position(const int* list, int n, int value) noexcept
+    int lowest_bit(unsigned long long word) noexcept
     void prefetch(const void* address) noexcept
 
 cdef enum Side:
@@ -87,7 +88,8 @@ cdef class VertexStore:
     cdef Slots table
     cdef int capacity
     cdef size_t spilled_bytes
-    cdef vector[int] vacant, aligned
+    cdef vector[int] vacant
+    cdef vector[int] spare_lists  # scratch space for 2 d integers
     cdef vector[double] halfspaces  # d + 1 numbers per row: a and b, times a power of two
     cdef vector[double] unit, per_unit  # each coordinate's largest magnitude, and its reciprocal
     cdef vector[double] overlap  # twice the lesser of its largest positive and negative magnitudes

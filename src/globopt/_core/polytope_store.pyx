@@ -22,7 +22,7 @@ cdef class VertexStore:
         self.table.stride = sizeof(Vertex) + ndim * sizeof(double) + max(2 * ndim * sizeof(int), sizeof(Spill))
         self.max_bytes = <size_t>-1
         self.dimension = self.last_row = -1
-        self.aligned.resize(2 * ndim)
+        self.spare_lists.resize(2 * ndim)
         self.overlap.resize(ndim)
         self.unit.assign(<size_t>ndim, 1.0)
         self.per_unit.assign(<size_t>ndim, 1.0)
@@ -260,7 +260,7 @@ cdef class VertexStore:
         cdef Vertex* other
         if v.simple or row_count_of(v, d) != d or degree_of(v, d) != d:
             return
-        cdef int* lists = self.aligned.data()
+        cdef int* lists = self.spare_lists.data()
         memcpy(lists, rows_of(v, d), d * sizeof(int))
         memset(lists + d, -1, d * sizeof(int))
         for j in range(d):
