@@ -1,13 +1,11 @@
-"""The dense simplex method against HiGHS and exact arithmetic."""
+"""The dense simplex method against HiGHS, on seeded random programs."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import highspy
 import numpy as np
 import pytest
 
-from globopt._core.clock import Clock
 from globopt._core.dense_lp import DenseLP
 
 INF = np.inf
@@ -45,7 +43,7 @@ class Program:
 
 
 HIGHS = highspy.Highs()
-for option, setting in [("output_flag", False), ("presolve", "off"), ("threads", 1)]:
+for option, setting in [("output_flag", False), ("presolve", "off")]:
     HIGHS.setOptionValue(option, setting)
 for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
     HIGHS.setOptionValue(option, 1e-9)

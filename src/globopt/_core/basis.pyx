@@ -5,7 +5,9 @@ from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from .kernels cimport dot
-from .pivot_kernels cimport add_outer, combine, dot_lines, largest_scaled, padded
+from .pivot_kernels cimport add_outer, add_sparse_outer, combine, dot_lines, padded
+from .pricing_kernels cimport largest_scaled, list_nonzero
+from .row_matrix cimport SHORT_LENGTH, ShortRow
 
 cdef double SINGULAR = 1e-14  # a row that elimination shrinks by this factor depends on the others
 cdef double SAFE_EXCHANGE = 1e-4  # a smaller relative pivot is not worth the saved factorisation
@@ -24,21 +26,18 @@ cdef class Basis:
 
     cdef void solve_left(self, double* x, double* out) noexcept nogil:
         cdef int* picked = self.picked.data()
-        cdef int p, count = 0
-        for p in range(self.k):
-            picked[count] = p
-            self.packed[count] = x[p]
-            count += x[p] != 0
+        cdef int t, count = list_nonzero(self.k, x, picked)
+        if count < self.k:
+            for t in range(count):
+                self.packed[t] = x[picked[t]]
+            x = self.packed
         memset(out, 0, padded(self.k) * sizeof(double))
-        combine(count, picked, self.packed, self.inverse.data(), self.stride, self.k, out)
+        combine(count, picked, x, self.inverse.data(), self.stride, self.k, out)
 
     cdef void solve_right(self, double* x, double* out) noexcept nogil:
         cdef int* picked = self.picked.data()
         cdef const double* line = self.inverse.data()
-        cdef int p, q, t, count = 0, k = self.k
-        for q in range(k):
-            picked[count] = q
-            count += x[q] != 0
+        cdef int p, q, t, k = self.k, count = list_nonzero(k, x, picked)
         if 8 * count >= k:
             pad(x, k)
             dot_lines(k, line, self.stride, k, x, out)
@@ -51,9 +50,19 @@ cdef class Basis:
 
     cdef void find_row_part(self, int v, double* out) noexcept nogil:
         cdef const double* row
-        cdef int p
+        cdef const ShortRow* short_row
+        cdef int t, p, count = 0
         if v < self.n:
             memcpy(out, &self.inverse[self.position[v] * self.stride], self.k * sizeof(double))
+            return
+        if self.matrix.slot[v - self.n] < 0:
+            short_row = &self.matrix.short_rows[~self.matrix.slot[v - self.n]]
+            for t in range(SHORT_LENGTH):
+                p = self.position[short_row.column[t]]
+                self.picked[count], self.packed[count] = p, short_row.entry[t]
+                count += (p >= 0) & (short_row.entry[t] != 0)
+            memset(out, 0, padded(self.k) * sizeof(double))
+            combine(count, self.picked.data(), self.packed, self.inverse.data(), self.stride, self.k, out)
             return
         row = self.matrix.by_row.data() + (v - self.n) * self.matrix.stride
         for p in range(self.k):
@@ -112,8 +121,7 @@ cdef class Basis:
         cdef double reciprocal = 1 / pivot
         self.reserve(k + 1)
         cdef double* inverse = self.inverse.data()
-        pad(self.row_part, k)
-        add_outer(k, -reciprocal, self.column_part, self.row_part, inverse, self.stride, k)
+        eliminate(self, -reciprocal, k, k)
         self.age += 1
         if v < n <= w:
             self.shrink(p, q)
@@ -270,7 +278,7 @@ cdef class Basis:
             for t in range(height):
                 self.column_part[t] = inverse[t * self.stride + q]
             self.column_part[p] = 0
-            add_outer(height, 1, self.column_part, self.row_part, inverse, self.stride, width)
+            eliminate(self, 1, height, width)
             for t in range(height):
                 inverse[t * self.stride + q] = -reciprocal * self.column_part[t]
             line[q] = -reciprocal
@@ -307,7 +315,7 @@ cdef class Basis:
         vectors.resize(6 * stride)
         self.columns.resize(stride)
         self.rows.resize(stride)
-        self.picked.resize(stride)
+        self.picked.resize(2 * stride)
         for p in range(self.k):
             memcpy(&inverse[p * stride], &self.inverse[p * self.stride], self.k * sizeof(double))
         for p in range(6 if self.stride else 0):
@@ -337,6 +345,20 @@ cdef inline void pad(double* x, int length) noexcept nogil:
     while length & 3:
         x[length] = 0
         length += 1
+
+
+cdef void eliminate(Basis basis, double factor, int height, int width) noexcept nogil:
+    """Add factor times the outer product of column_part and row_part to the inverse."""
+    cdef int* lines = basis.picked.data()
+    cdef int* places = lines + basis.stride
+    cdef double* inverse = basis.inverse.data()
+    cdef int count = list_nonzero(height, basis.column_part, lines)
+    cdef int length = list_nonzero(width, basis.row_part, places)
+    if 4 * length < width:
+        add_sparse_outer(count, lines, factor, basis.column_part, basis.row_part, inverse, basis.stride, length, places)
+    else:
+        pad(basis.row_part, width)
+        add_outer(count, lines, factor, basis.column_part, basis.row_part, inverse, basis.stride, width)
 
 
 cdef void move_line(Basis basis, int source, int target, int width) noexcept nogil:

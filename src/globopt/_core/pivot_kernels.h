@@ -9,7 +9,7 @@
 
 static inline int padded(int length) { return (length + 3) & ~3; }
 
-// out += sum of weight[t] * line index[t]. A product passes through at most count / 4 + 3 additions.
+// out += sum of weight[t] * line index[t]. A product passes through at most count / 4 + 5 additions.
 GLOBOPT_CLONES static void combine(int count, const int* index, const double* weight, const double* matrix,
                                    std::ptrdiff_t stride, int length, double* __restrict out) {
     const std::ptrdiff_t end = 4 * std::ptrdiff_t((length + 3) >> 2);
@@ -81,32 +81,33 @@ GLOBOPT_CLONES static void dot_lines(int count, const double* matrix, std::ptrdi
 #endif
 }
 
-// line t += factor * weight[t] * x. An entry that cancels to round-off becomes 0, which keeps an inverse sparse.
-GLOBOPT_CLONES static void add_outer(int count, double factor, const double* weight, const double* __restrict x,
-                                     double* __restrict matrix, std::ptrdiff_t stride, int length) {
+// An entry that cancels to round-off becomes 0, which keeps an inverse sparse.
+#define GLOBOPT_CANCELS(sum, entry) (std::fabs(sum) < 1e-14 * std::fabs(entry))
+
+// Line lines[t] += factor * weight[lines[t]] * x.
+GLOBOPT_CLONES static void add_outer(int count, const int* lines, double factor, const double* weight,
+                                     const double* __restrict x, double* __restrict matrix, std::ptrdiff_t stride,
+                                     int length) {
     const std::ptrdiff_t end = 4 * std::ptrdiff_t((length + 3) >> 2);
     for (int t = 0; t < count; ++t) {
-        if (weight[t] == 0) continue;
-        const double w = factor * weight[t];
-        double* line = matrix + t * stride;
+        const double w = factor * weight[lines[t]];
+        double* line = matrix + lines[t] * stride;
         for (std::ptrdiff_t i = 0; i < end; ++i) {
             const double sum = line[i] + w * x[i];
-            line[i] = std::fabs(sum) < 1e-14 * std::fabs(line[i]) ? 0.0 : sum;
+            line[i] = GLOBOPT_CANCELS(sum, line[i]) ? 0.0 : sum;
         }
     }
 }
 
-// The largest abs(x[i]) * scale[i]. Needs no padding.
-GLOBOPT_CLONES static double largest_scaled(int length, const double* x, const double* scale) {
-    double lanes[4] = {};
-    int i = 0;
-    for (; i + 4 <= length; i += 4)
-        for (int k = 0; k < 4; ++k) {
-            const double size = std::fabs(x[i + k]) * scale[i + k];
-            lanes[k] = size > lanes[k] ? size : lanes[k];
+// As add_outer, for an x that is 0 but at `length` places.
+static inline void add_sparse_outer(int count, const int* lines, double factor, const double* weight, const double* x,
+                                    double* matrix, std::ptrdiff_t stride, int length, const int* places) {
+    for (int t = 0; t < count; ++t) {
+        const double w = factor * weight[lines[t]];
+        double* line = matrix + lines[t] * stride;
+        for (int s = 0; s < length; ++s) {
+            const double sum = line[places[s]] + w * x[places[s]];
+            line[places[s]] = sum * !GLOBOPT_CANCELS(sum, line[places[s]]);
         }
-    double largest = 0;
-    for (; i < length; ++i) largest = std::fabs(x[i]) * scale[i] > largest ? std::fabs(x[i]) * scale[i] : largest;
-    for (double lane : lanes) largest = lane > largest ? lane : largest;
-    return largest;
+    }
 }

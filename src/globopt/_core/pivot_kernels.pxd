@@ -12,6 +12,10 @@ cdef extern from "pivot_kernels.h" nogil:
         int count, const double* matrix, Py_ssize_t stride, int length, const double* x, double* out
     ) noexcept
     void add_outer(
-        int count, double factor, const double* weight, const double* x, double* matrix, Py_ssize_t stride, int length
+        int count, const int* lines, double factor, const double* weight, const double* x, double* matrix,
+        Py_ssize_t stride, int length,
     ) noexcept
-    double largest_scaled(int length, const double* x, const double* scale) noexcept
+    void add_sparse_outer(
+        int count, const int* lines, double factor, const double* weight, const double* x, double* matrix,
+        Py_ssize_t stride, int length, const int* places,
+    ) noexcept

@@ -5,6 +5,7 @@ from libc.math cimport fabs
 from libc.string cimport memcpy, memmove, memset
 
 from .pivot_kernels cimport combine, combine_with_terms, padded
+from .pricing_kernels cimport list_nonzero
 
 
 @cython.final
@@ -94,11 +95,15 @@ cdef class RowMatrix:
         cdef double* sums = self.scratch.data()
         cdef double* sizes = sums + self.capacity
         cdef double* weights = sizes + self.capacity
-        for t in range(count):
-            j = support[t] if support else t
-            picked[used] = j
-            weights[used] = x[j]
-            used += x[j] != 0
+        if support:
+            for t in range(count):
+                j = support[t]
+                picked[used], weights[used] = j, x[j]
+                used += x[j] != 0
+        else:
+            used = list_nonzero(count, x, picked)
+            for t in range(used):
+                weights[t] = x[picked[t]]
         memset(sums, 0, padded(longs) * sizeof(double))
         if terms:
             memset(sizes, 0, padded(longs) * sizeof(double))

@@ -74,6 +74,8 @@ cdef class Simplex:
     cdef vector[unsigned char] state
     # Recomputed from the multipliers, the original rows and the columns' bounds, less its own round-off, so it
     # holds whatever the pivots did: cost @ x >= bound + sum(reduced[v] * distance of v from its active bound).
+    # One exception: toward a bound that is infinite or over 1000 scales away, a reduced cost that is only round-off
+    # counts as 0.
     cdef readonly double bound
 
     cdef RowMatrix matrix
@@ -106,7 +108,8 @@ cdef class Simplex:
     # miscounted basis.
     cdef int set_basis(self, const unsigned char* states) except -1 nogil
 
-    # Primal or dual simplex, whichever suits the basis. Stops early with CUT_OFF once the bound reaches `cutoff`.
+    # Primal or dual simplex, whichever suits the basis. Stops early with CUT_OFF once the bound reaches `cutoff`;
+    # an optimum that reaches it is CUT_OFF too. Data that are not finite, bounds aside, give FAILED.
     cdef int solve(self, double cutoff) except -1 nogil
     # The ratio simplex: minimises (top @ x + top0) / (bottom @ x + bottom0), whose denominator must be positive on
     # the feasible set. On SOLVED, `ratio` is the least value and `bound` bounds the minimum of

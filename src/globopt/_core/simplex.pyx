@@ -1,12 +1,14 @@
 """A dense simplex method for small linear programs that change a little between solves."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite, isnan
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan
 from libc.string cimport memcpy, memmove, memset
 
 from .kernels cimport axpy, dot
 from .outcome cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED
-from .pivot_kernels cimport largest_scaled
+from .pricing_kernels cimport (
+    largest_scaled, list_above, measure_gains, measure_violations, squared_length, update_weights
+)
 
 cdef enum:
     KEPT_ARRAYS = 8  # the leading members of Arrays
@@ -18,6 +20,8 @@ cdef enum:
     PRIMAL_WEIGHTS
 
 cdef double DEFAULT_TOLERANCE = 1e-11
+cdef double UNPOLLED_WORK = 1e7  # the most operations in a method that cannot stop for the clock
+cdef double FAR = 1e3  # a bound so many scales away stands for an infinite one
 
 include "simplex_point.pxi"
 include "simplex_proof.pxi"
@@ -50,11 +54,10 @@ cdef class Simplex:
         self.m += 1
         resize(self, v + 1)
         self.basis.position.push_back(-1)
-        self.a.rise[v] = self.a.fall[v] = self.a.price[v] = self.a.weight[v] = self.a.forgiven[v] = 0
+        self.a.rise[v] = self.a.fall[v] = self.a.price[v] = self.a.forgiven[v] = 0
         self.a.is_derived[v] = not 0 < scale < INFINITY
-        self.set_bounds(v, lower, upper)
+        start_row(self, v, lower, upper)
         self.a.scale[v] = derived_scale(self, v) if self.a.is_derived[v] else scale
-        self.value[v] = dot(self.n, self.row(v), self.value.data())
         self.set_tolerance(v, DEFAULT_TOLERANCE * self.a.scale[v])
         return v
 
@@ -66,10 +69,7 @@ cdef class Simplex:
             self.basis.release(v, self.a.scale)
             self.now.basis_stale = True
         self.matrix.replace(v - self.n, coefficients)
-        self.set_bounds(v, lower, upper)
-        self.a.weight[v] = 0
-        if self.state[v] == BASIC:
-            self.value[v] = dot(self.n, self.row(v), self.value.data())
+        start_row(self, v, lower, upper)
         cdef double scale
         if self.a.is_derived[v]:
             scale = derived_scale(self, v)
@@ -79,13 +79,20 @@ cdef class Simplex:
         return 0
 
     cdef int remove_rows(self, int first, const unsigned char* keep) except -1 nogil:
-        cdef int v, t, kept = first, count = self.n + self.m
+        cdef int v, t, active = 0, kept = first, count = self.n + self.m
         if first >= count:
             return 0
         for v in range(first, count):
             if self.basis.position[v] >= 0 and not (keep and keep[v - first]):
-                self.basis.release(v, self.a.scale)
-                self.now.basis_stale = True
+                self.candidates[active] = v
+                active += 1
+        self.now.basis_stale |= active > 0
+        if 2 * active > self.basis.k or <double>active * self.basis.k * self.basis.k > UNPOLLED_WORK:
+            self.basis.clear()  # the next solve factorises what is left
+        else:
+            for t in range(active):
+                if self.basis.k:
+                    self.basis.release(self.candidates[t], self.a.scale)
         self.basis.renumber(first, keep)
         self.matrix.remove(first - self.n, keep)
         for v in range(first, count if keep else first):
@@ -106,17 +113,16 @@ cdef class Simplex:
 
     cdef void set_scale(self, int v, double scale) noexcept nogil:
         if 0 < scale < INFINITY:
-            if scale != self.a.scale[v] and self.state[v] != BASIC:
-                self.now.places_stale = True
             if scale != self.a.scale[v]:
+                self.now.places_stale |= self.state[v] != BASIC
                 self.now.weights_kind = NO_WEIGHTS
             self.a.scale[v] = scale
             self.a.is_derived[v] = 0
         self.set_tolerance(v, DEFAULT_TOLERANCE * self.a.scale[v])
 
     cdef void set_tolerance(self, int v, double tolerance) noexcept nogil:
-        self.a.tolerance[v] = tolerance
-        self.a.slack[v] = tolerance + VALUE_NOISE * fabs(self.value[v])
+        self.a.tolerance[v] = max(0.0, tolerance)
+        self.a.slack[v] = self.a.tolerance[v] + VALUE_NOISE * fabs(self.value[v])
         self.now.values_checked = False
 
     cdef void set_cost(self, const double* cost) noexcept nogil:
@@ -186,6 +192,14 @@ cdef int resize(Simplex lp, int size) except -1 nogil:
     lp.ray.resize(size)
     lp.state.resize(size)
     return 0
+
+
+cdef void start_row(Simplex lp, int v, double lower, double upper) noexcept nogil:
+    lp.a.weight[v] = 0
+    lp.value[v] = dot(lp.n, lp.row(v), lp.value.data())
+    if not isfinite(lp.value[v]):  # products skip zeros, and would hide such a row; these bounds make solves fail
+        lp.value[v], lower, upper = 0, NAN, NAN
+    lp.set_bounds(v, lower, upper)
 
 
 cdef double derived_scale(Simplex lp, int v) noexcept nogil:

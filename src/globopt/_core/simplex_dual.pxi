@@ -47,6 +47,7 @@ cdef int run_dual(Simplex lp, double cutoff) except -1 nogil:
         if choice.falls_short and proves_infeasible(lp, v, &doubt):
             return INFEASIBLE
         if w < 0:
+            doubt = min(doubt, 1e4 * lp.a.slack[v])
             if violation(lp, v) <= 100 * (lp.a.tolerance[v] + DEFAULT_TOLERANCE * lp.a.scale[v]) + doubt:
                 lp.a.forgiven[v] = 2 * violation(lp, v)
                 lp.a.slack[v] += lp.a.forgiven[v]
@@ -83,7 +84,7 @@ cdef int run_dual(Simplex lp, double cutoff) except -1 nogil:
         if choice.flips:
             flip_candidates(lp, choice.flips)
         axpy(lp.n + lp.m, (target - lp.value[v]) / pivot, lp.a.column, lp.value.data())
-        if violated > 3:  # a few weights are cheaper to compute when they are needed
+        if violated > 4:  # a few weights are cheaper to compute when they are needed
             update_dual_weights(lp, v, w, pivot)
         else:
             lp.now.weights_kind = NO_WEIGHTS
@@ -95,17 +96,19 @@ cdef int run_dual(Simplex lp, double cutoff) except -1 nogil:
 
 
 cdef void make_prices_feasible(Simplex lp) noexcept nogil:
-    """Move each variable whose price has the wrong sign to its other bound, or else shift its cost."""
-    cdef double tolerance = 100 * HARRIS_TOLERANCE * lp.now.cost_size
-    cdef int v, flips = 0
-    for v in range(lp.n + lp.m):
-        if wrong_part(lp, v, lp.a.price[v]) > tolerance:
-            if lp.upper[v] - lp.lower[v] <= 1e3 * lp.a.scale[v]:
-                lp.candidates[flips] = v
-                flips += 1
-            else:
-                lp.a.price[v] *= 0 if lp.state[v] == FREE else -0.01 * random_factor(lp)
-                lp.now.prices_stale = True
+    """Shift the costs whose prices have the wrong sign. In a cold start, bounded columns change sides instead.
+
+    From a warm basis, changing sides throws the point far away and costs more pivots than undoing the shifts.
+    """
+    cdef int t, v, flips = 0
+    for t in range(list_gains(lp, -1, lp.a.price, 100 * HARRIS_TOLERANCE * lp.now.cost_size)):
+        v = lp.candidates[t]
+        if lp.basis.k == 0 and lp.upper[v] - lp.lower[v] <= FAR * lp.a.scale[v]:
+            lp.candidates[flips] = v
+            flips += 1
+        else:
+            lp.a.price[v] *= 0 if lp.state[v] == FREE else -0.1 * random_factor(lp)
+            lp.now.prices_stale = True
     if flips:
         flip_candidates(lp, flips)
 
@@ -127,20 +130,26 @@ cdef void perturb_prices(Simplex lp) noexcept nogil:
     lp.now.prices_stale = True
 
 
-cdef double dual_weight(Simplex lp, int v, const double* row_part) noexcept nogil:
-    """Return the squared length, in the rows' scales, of the multipliers that make v's tableau row."""
-    cdef double entry, total = lp.a.scale[v] * lp.a.scale[v] if v >= lp.n else 0
+cdef const double* row_metric(Simplex lp) noexcept nogil:
+    """Return the squared scales of the active rows, in scratch_terms."""
+    cdef double scale
     cdef int q
     for q in range(lp.basis.k):
-        entry = row_part[q] * lp.a.scale[lp.n + lp.basis.rows[q]]
-        total += entry * entry
-    return total
+        scale = lp.a.scale[lp.n + lp.basis.rows[q]]
+        lp.a.scratch_terms[q] = scale * scale
+    return lp.a.scratch_terms
+
+
+cdef inline double dual_weight(Simplex lp, int v, const double* row_part, const double* metric) noexcept nogil:
+    """Return the squared length of the multipliers that make v's tableau row."""
+    return squared_length(lp.basis.k, row_part, metric) + (lp.a.scale[v] * lp.a.scale[v] if v >= lp.n else 0)
 
 
 cdef int choose_leaving(Simplex lp, int count) except -2 nogil:
     """Return the candidate with the steepest edge, or -1 if the clock expires."""
     cdef int t, v, best = lp.candidates[0]
     cdef double score, best_score = 0
+    cdef const double* metric = NULL
     if count == 1:
         return best
     use_weights(lp, DUAL_WEIGHTS)
@@ -150,7 +159,8 @@ cdef int choose_leaving(Simplex lp, int count) except -2 nogil:
             if out_of_time(lp, <long>lp.basis.k * lp.basis.k):
                 return -1
             lp.basis.find_row_part(v, lp.basis.result)
-            lp.a.weight[v] = dual_weight(lp, v, lp.basis.result)
+            metric = metric if metric else row_metric(lp)
+            lp.a.weight[v] = dual_weight(lp, v, lp.basis.result, metric)
         score = violation(lp, v) * violation(lp, v) / lp.a.weight[v]
         best = v if score > best_score else best
         best_score = max(best_score, score)
@@ -159,17 +169,17 @@ cdef int choose_leaving(Simplex lp, int count) except -2 nogil:
 
 cdef void update_dual_weights(Simplex lp, int v, int w, double pivot) noexcept nogil:
     cdef double* products = lp.a.scratch
-    cdef double scale, length = dual_weight(lp, v, lp.basis.row_part)
+    cdef const double* metric = row_metric(lp)
+    cdef double length = dual_weight(lp, v, lp.basis.row_part, metric)
     cdef int t, n = lp.n, k = lp.basis.k
     for t in range(k):
-        scale = lp.a.scale[n + lp.basis.rows[t]]
-        lp.basis.operand[t] = lp.basis.row_part[t] * scale * scale
+        lp.basis.operand[t] = lp.basis.row_part[t] * metric[t]
     lp.basis.solve_right(lp.basis.operand, lp.basis.result)
     memset(products, 0, n * sizeof(double))
     for t in range(k):
         products[lp.basis.columns[t]] = lp.basis.result[t]
     lp.matrix.multiply(k, lp.basis.columns.data(), products, products + n, NULL)
-    update_weights(lp, lp.a.column, products, pivot, length)
+    update_weights(n + lp.m, lp.a.column, products, pivot, length, lp.a.weight)
     lp.a.weight[v], lp.a.weight[w] = 0, length / (pivot * pivot)
 
 
@@ -185,14 +195,11 @@ cdef DualStep dual_ratio_test(Simplex lp, int v, double sign, double floor) noex
     cdef double* ratio = lp.a.scratch
     cdef double tolerance = HARRIS_TOLERANCE * lp.now.cost_size, remaining = violation(lp, v) - lp.a.slack[v]
     cdef double limit = INFINITY, reciprocal, size, largest
-    cdef int t, w, end, count = 0
+    cdef int t, w, end, count
     cdef DualStep choice = DualStep(-1, 0, True), passed = choice
     cdef double* reach = lp.a.scratch_terms
     cdef double passed_size = 0
-    floor *= largest_scaled(lp.n + lp.m, row, scale)
-    for w in range(lp.n + lp.m):
-        found[count] = w
-        count += wrong_part(lp, w, -sign * row[w]) > floor
+    count = list_gains(lp, sign, row, floor * largest_scaled(lp.n + lp.m, row, scale))
     for t in range(count):
         w = found[t]
         reciprocal = sign / (row[w] * scale[w])

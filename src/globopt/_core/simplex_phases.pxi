@@ -44,9 +44,8 @@ cdef int run_phases(Simplex lp, double cutoff) except -1 nogil:
     lp.now.last_pivot = lp.pivots + 1000 + 50 * <long>(lp.n + lp.m)
     for effort in range(PHASE_LIMIT):
         lp.now.effort = effort
-        if lp.now.basis_stale or (effort % 4 == 3 and lp.basis.age > 0 and effort > 3):
+        if lp.now.basis_stale or (effort >= 8 and effort % 4 == 0 and lp.basis.age > 0):
             outcome = install_basis(lp, not lp.now.basis_stale)
-            has_ray = False
         elif lp.now.places_stale:
             outcome = place_all(lp)
         if outcome != AGAIN:
@@ -57,17 +56,15 @@ cdef int run_phases(Simplex lp, double cutoff) except -1 nogil:
             if lp.basis.age == 0:
                 return FAILED
             outcome = install_basis(lp, True)
-            has_ray = False
         elif not lp.now.values_checked or list_violated(lp):
             update_prices(lp)
             outcome = run_dual(lp, cutoff)
-            has_ray = False
         elif has_ray:
             return UNBOUNDED
         else:
             outcome = improve(lp)
             has_ray = outcome == UNBOUNDED
-            if has_ray:  # it counts once the point has passed its check
+            if has_ray:  # it counts once a point has passed its check
                 outcome = AGAIN
         if outcome != AGAIN:
             return outcome
@@ -105,7 +102,7 @@ cdef int improve(Simplex lp) except -1 nogil:
     cdef bint is_new = lp.now.prices_stale
     update_prices(lp)
     tolerance = FIRST_PRICE_TOLERANCE * lp.now.cost_size
-    if is_new and lp.now.effort < 3 and list_improving(lp, tolerance):
+    if is_new and lp.now.effort < 3 and list_gains(lp, -1, lp.a.price, tolerance):
         return run_primal(lp, tolerance)
 
     clear_useless_multipliers(lp, price)
@@ -120,7 +117,7 @@ cdef int improve(Simplex lp) except -1 nogil:
         if clear_useless_multipliers(lp, price):
             price_columns(lp, lp.a.cost, lp.a.cost_terms, price)
         proof = prove(lp, price)
-        if not proof.loss <= 1e-9 * (proof.size + lp.now.cost_size) + 100 * proof.rounding:
+        if not proof.loss < 1e-9 * (proof.size + lp.now.cost_size) + 100 * proof.rounding:
             lp.now.prices_stale = True
             if worst == 0:
                 return install_basis(lp, True) if lp.basis.age > 0 else FAILED

@@ -9,7 +9,7 @@ cdef long WORK_PER_POLL = 200000
 
 
 cdef inline bint is_empty(double lower, double upper) noexcept nogil:
-    return not (lower <= upper and lower < INFINITY and upper > -INFINITY)
+    return not upper - lower >= 0  # also if both are the same infinity
 
 
 cdef inline double violation(Simplex lp, int v) noexcept nogil:
@@ -71,7 +71,7 @@ cdef int place_all(Simplex lp) noexcept nogil:
         lower, upper, state, before = lp.lower[v], lp.upper[v], lp.state[v], lp.value[v]
         if is_empty(lower, upper):
             return FAILED if isnan(lower) or isnan(upper) else INFEASIBLE
-        if not (state == BASIC or (state == AT_LOWER and lower > -INFINITY) or (state == AT_UPPER and upper < INFINITY)):
+        if (state >= FREE) | ((state == AT_LOWER) & (lower == -INFINITY)) | ((state == AT_UPPER) & (upper == INFINITY)):
             if lower == -INFINITY:
                 state = FREE if upper == INFINITY else AT_UPPER
             else:
@@ -119,23 +119,6 @@ cdef void use_weights(Simplex lp, int kind) noexcept nogil:
     if lp.now.weights_kind != kind:
         memset(lp.a.weight, 0, (lp.n + lp.m) * sizeof(double))
         lp.now.weights_kind = kind
-
-
-cdef void update_weights(
-    Simplex lp, const double* line, const double* products, double pivot, double length
-) noexcept nogil:
-    """Update the known weights when each edge loses line[v] / pivot times the chosen one.
-
-    `length` is that edge's weight, and `products` holds its inner products with the others.
-    """
-    cdef double* weight = lp.a.weight
-    cdef double share, gain, updated, reciprocal = 1 / pivot
-    cdef int v
-    for v in range(lp.n + lp.m):
-        share = line[v] * reciprocal
-        gain = weight[v] + share * share * length
-        updated = gain - 2 * share * products[v]
-        weight[v] = updated if (weight[v] > 0) & (updated > 1e-6 * gain) else 0  # forget what has cancelled
 
 
 cdef int pivot_on(Simplex lp, int leaving, unsigned char side, int entering, double pivot) except -1 nogil:
@@ -209,13 +192,11 @@ cdef bint check_values(Simplex lp) noexcept nogil:
 
 cdef int list_violated(Simplex lp) noexcept nogil:
     """Put the variables outside their bounds into `candidates`, and count them."""
-    cdef int* found = lp.candidates.data()
-    cdef int t, v, count = 0
-    for t in range(lp.basis.k):
-        v = lp.basis.columns[t]
-        found[count] = v
-        count += violation(lp, v) > lp.a.slack[v]
-    for v in range(lp.n, lp.n + lp.m):
-        found[count] = v
-        count += violation(lp, v) > lp.a.slack[v]
-    return count
+    measure_violations(lp.n + lp.m, lp.value.data(), lp.lower.data(), lp.upper.data(), lp.a.slack, lp.a.scratch)
+    return list_above(lp.n + lp.m, lp.a.scratch, 0, lp.candidates.data())
+
+
+cdef int list_gains(Simplex lp, double sign, const double* slope, double floor) noexcept nogil:
+    """List in `candidates` the variables that can raise sign * slope @ x by more than `floor` within their scale."""
+    measure_gains(lp.n + lp.m, sign, slope, lp.a.rise, lp.a.fall, lp.a.scratch)
+    return list_above(lp.n + lp.m, lp.a.scratch, floor, lp.candidates.data())

@@ -11,7 +11,7 @@ cdef int run_primal(Simplex lp, double tolerance) except -1 nogil:
     cdef unsigned char side
     while True:
         if not has_column:
-            count = list_improving(lp, tolerance)
+            count = list_gains(lp, -1, lp.a.price, tolerance)
             if count == 0:
                 return AGAIN
             if lp.pivots >= lp.now.last_pivot:
@@ -65,7 +65,7 @@ cdef int run_primal(Simplex lp, double tolerance) except -1 nogil:
             exchange_prices(lp, lp.a.price, v, w, pivot)
             if lp.fraction.bottom:
                 exchange_prices(lp, lp.a.bottom_price, v, w, pivot)
-            if count > 3:
+            if lp.now.weights_kind == PRIMAL_WEIGHTS:
                 update_primal_weights(lp, v, w, pivot)
             else:
                 lp.now.weights_kind = NO_WEIGHTS
@@ -76,15 +76,6 @@ cdef int run_primal(Simplex lp, double tolerance) except -1 nogil:
             perturb_values(lp)
         elif lp.fraction.bottom and stalls == 0:
             follow_ratio(lp)
-
-
-cdef int list_improving(Simplex lp, double tolerance) noexcept nogil:
-    cdef int* found = lp.candidates.data()
-    cdef int v, count = 0
-    for v in range(lp.n + lp.m):
-        found[count] = v
-        count += wrong_part(lp, v, lp.a.price[v]) > tolerance
-    return count
 
 
 cdef bint confirm_price(Simplex lp, int w) noexcept nogil:
@@ -117,20 +108,26 @@ cdef void perturb_values(Simplex lp) noexcept nogil:
     lp.now.values_stale = True
 
 
-cdef double primal_weight(Simplex lp, int w, const double* column_part) noexcept nogil:
-    """Return the squared length of w's edge, in the columns' scales."""
-    cdef double entry, total = 1 / (lp.a.scale[w] * lp.a.scale[w]) if w < lp.n else 0
+cdef const double* column_metric(Simplex lp) noexcept nogil:
+    """Return the reciprocal squared scales of the basic columns, in scratch_terms."""
+    cdef double scale
     cdef int p
     for p in range(lp.basis.k):
-        entry = column_part[p] / lp.a.scale[lp.basis.columns[p]]
-        total += entry * entry
-    return total
+        scale = lp.a.scale[lp.basis.columns[p]]
+        lp.a.scratch_terms[p] = 1 / (scale * scale)
+    return lp.a.scratch_terms
+
+
+cdef inline double primal_weight(Simplex lp, int w, const double* column_part, const double* metric) noexcept nogil:
+    """Return the squared length of w's edge, in the columns."""
+    return squared_length(lp.basis.k, column_part, metric) + (1 / (lp.a.scale[w] * lp.a.scale[w]) if w < lp.n else 0)
 
 
 cdef int choose_entering(Simplex lp, int count) except -2 nogil:
     """Return the candidate with the steepest edge, or -1 if the clock expires."""
     cdef int t, w, best = lp.candidates[0]
     cdef double score, best_score = 0
+    cdef const double* metric = NULL
     if count == 1:
         return best
     use_weights(lp, PRIMAL_WEIGHTS)
@@ -140,7 +137,8 @@ cdef int choose_entering(Simplex lp, int count) except -2 nogil:
             if out_of_time(lp, <long>lp.basis.k * lp.basis.k):
                 return -1
             lp.basis.find_column_part(w, lp.basis.result)
-            lp.a.weight[w] = primal_weight(lp, w, lp.basis.result)
+            metric = metric if metric else column_metric(lp)
+            lp.a.weight[w] = primal_weight(lp, w, lp.basis.result, metric)
         score = lp.a.price[w] * lp.a.price[w] / lp.a.weight[w]
         best = w if score > best_score else best
         best_score = max(best_score, score)
@@ -149,17 +147,17 @@ cdef int choose_entering(Simplex lp, int count) except -2 nogil:
 
 cdef void update_primal_weights(Simplex lp, int v, int w, double pivot) noexcept nogil:
     cdef double* products = lp.a.scratch
-    cdef double scale, length = primal_weight(lp, w, lp.basis.column_part)
+    cdef const double* metric = column_metric(lp)
+    cdef double length = primal_weight(lp, w, lp.basis.column_part, metric)
     cdef int t, n = lp.n, k = lp.basis.k
     for t in range(k):
-        scale = lp.a.scale[lp.basis.columns[t]]
-        lp.basis.operand[t] = lp.basis.column_part[t] / (scale * scale)
+        lp.basis.operand[t] = lp.basis.column_part[t] * metric[t]
     lp.basis.solve_left(lp.basis.operand, lp.basis.result)
     memset(products, 0, (n + lp.m + 4) * sizeof(double))
     lp.matrix.add_rows(k, lp.basis.rows.data(), lp.basis.result, -1, products, NULL)
     for t in range(k):
         products[n + lp.basis.rows[t]] = lp.basis.result[t]
-    update_weights(lp, lp.a.row, products, pivot, length)
+    update_weights(n + lp.m, lp.a.row, products, pivot, length, lp.a.weight)
     lp.a.weight[w], lp.a.weight[v] = 0, length / (pivot * pivot)
 
 

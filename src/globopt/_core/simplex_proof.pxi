@@ -3,7 +3,7 @@
 # For any multipliers y, cost @ x = y @ (A @ x) + (cost - y @ A) @ x. Each product on the right has a least value
 # within its variable's bounds, and their sum bounds the objective. The inverse only suggests y.
 
-cdef double PRICE_NOISE = 2e-13  # relative to its terms, a reduced cost this small is zero on an infinite side
+cdef double PRICE_NOISE = 2e-13  # relative to its terms, a reduced cost this small is zero on a side that is FAR
 
 
 cdef struct Proof:
@@ -125,8 +125,8 @@ cdef Proof prove(Simplex lp, const double* price) noexcept nogil:
             # The true reduced cost lies within `error` of d, and may lead to either bound.
             low, high = lower[v], upper[v]
             if t < lp.n and fabs(d) <= PRICE_NOISE * lp.a.terms[v] + lp.a.noise[v]:
-                low = low if low > -INFINITY else min(x[v], high)
-                high = high if high < INFINITY else max(x[v], low)
+                low = low if x[v] - low <= FAR * lp.a.scale[v] else min(x[v], high)
+                high = high if high - x[v] <= FAR * lp.a.scale[v] else max(x[v], low)
             if d == 0 and error == 0:
                 continue
             side = low if d > 0 else high
@@ -144,7 +144,7 @@ cdef Proof prove(Simplex lp, const double* price) noexcept nogil:
 
 
 cdef inline bint is_tight(Proof proof) noexcept nogil:
-    return proof.loss <= 1e-13 * proof.size + 2 * proof.rounding
+    return proof.bound > -INFINITY and proof.loss <= 1e-13 * proof.size + 2 * proof.rounding
 
 
 cdef Proof prove_anew(Simplex lp, const double* cost, const double* cost_terms, double goal) noexcept nogil:
@@ -180,10 +180,9 @@ cdef bint proves_infeasible(Simplex lp, int v, double* doubt) noexcept nogil:
 
 
 cdef bint proves_unbounded(Simplex lp, double sign) noexcept nogil:
-    """Set `ray` to sign * the tableau column, and check it against the original rows."""
+    """Set `ray` to sign * the tableau column, refined, and return whether it passes its check."""
     cdef double* ray = lp.ray.data()
-    cdef double* terms = lp.a.scratch_terms
-    cdef double largest = 0, slope = 0, slope_terms = 0
+    cdef double largest = 0
     cdef int v, _, n = lp.n
     for v in range(n + lp.m):
         ray[v] = sign * lp.a.column[v]
@@ -192,8 +191,18 @@ cdef bint proves_unbounded(Simplex lp, double sign) noexcept nogil:
         correct_values(lp, ray, lp.a.scratch)
     for v in range(n):
         largest = max(largest, fabs(ray[v]) / lp.a.scale[v])
+    # A tiny entry may be needed to keep a row level, or be round-off that tilts one.
+    return is_ray(lp, 0) or is_ray(lp, 1e-20 * largest) or is_ray(lp, 1e-14 * largest)
+
+
+cdef bint is_ray(Simplex lp, double floor) noexcept nogil:
+    """Clear the columns of `ray` that are blocked or below floor * scale, and check it against the original rows."""
+    cdef double* ray = lp.ray.data()
+    cdef double* terms = lp.a.scratch_terms
+    cdef double slope = 0, slope_terms = 0
+    cdef int v, n = lp.n
     for v in range(n):
-        if is_blocked(lp, v, ray[v]) or fabs(ray[v]) < 1e-15 * largest * lp.a.scale[v]:
+        if is_blocked(lp, v, ray[v]) or fabs(ray[v]) < floor * lp.a.scale[v]:
             ray[v] = 0
         slope += lp.a.cost[v] * ray[v]
         slope_terms += lp.a.cost_terms[v] * fabs(ray[v])
