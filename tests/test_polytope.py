@@ -68,7 +68,7 @@ def test_down_to_a_segment_a_point_and_nothing(kind):
 
 
 @both
-@pytest.mark.parametrize(("count", "d"), [(1, 1), (2, 1), (1, 3), (2, 3), (3, 3), (4, 3), (4, 6), (7, 6)])
+@pytest.mark.parametrize(("count", "d"), [(1, 1), (2, 1), (1, 3), (2, 3), (3, 3), (4, 3), (4, 6), (7, 6), (21, 20)])
 def test_a_simplex_is_what_its_facets_and_equalities_say(kind, count, d):
     points = np.random.default_rng(count + d).normal(size=(count, d))
     simplex = kind.simplex(points)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 MAX_BYTES = min(4 << 30, sys.maxsize)
 MAX_COORDINATES = 200
 MAX_BOX_DIMENSION = 22
+EXACT_SIMPLEX_DIMENSION = 16  # beyond it, finding a simplex's rows in integers is slow
 
 
 class Polytope:
@@ -95,7 +96,10 @@ class Polytope:
         if points.ndim != 2 or not 1 <= len(points) <= points.shape[1] + 1:
             raise ModelError(f"vertices must have shape (d + 1, d), or fewer rows, but has shape {points.shape}.")
         self = cls._empty(points.shape[1])
-        self._handle.load(*starts.simplex_through(points))
+        if self._ndim > EXACT_SIMPLEX_DIMENSION and np.linalg.matrix_rank(points - points[0]) == self._ndim:
+            self._handle.start_simplex(points)
+        else:
+            self._handle.load(*starts.simplex_through(points))
         return self
 
     @classmethod
