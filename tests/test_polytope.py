@@ -68,7 +68,7 @@ def test_down_to_a_segment_a_point_and_nothing(kind):
 
 
 @both
-@pytest.mark.parametrize(("count", "d"), [(1, 1), (2, 1), (1, 3), (2, 3), (3, 3), (4, 3), (4, 6), (7, 6), (21, 20)])
+@pytest.mark.parametrize(("count", "d"), [(1, 1), (2, 1), (1, 3), (2, 3), (3, 3), (4, 3), (4, 6), (7, 6)])
 def test_a_simplex_is_what_its_facets_and_equalities_say(kind, count, d):
     points = np.random.default_rng(count + d).normal(size=(count, d))
     simplex = kind.simplex(points)
@@ -77,6 +77,14 @@ def test_a_simplex_is_what_its_facets_and_equalities_say(kind, count, d):
     rebuilt = kind.from_halfspaces(np.vstack([a, c, -c]), np.concatenate([b, e, -e]))
     assert counts(rebuilt) == counts(simplex) == (count, count * (count - 1) // 2, count * (count > 1))
     assert cKDTree(rebuilt.vertices).query(points)[0].max() < 1e-9
+
+
+def test_a_simplex_of_many_dimensions():
+    points = np.random.default_rng(0).normal(size=(41, 40))
+    simplex = Polytope.simplex(points)
+    assert cKDTree(Polytope.from_halfspaces(*simplex.facets).vertices).query(points)[0].max() < 1e-9
+    beyond = np.count_nonzero(points[:, 0] > 0)
+    assert simplex.cut(np.eye(40)[0], 0) and len(simplex.vertices) == (41 - beyond) * (1 + beyond)
 
 
 def test_a_cut_through_the_corners_of_a_simplex_keeps_them():
