@@ -13,7 +13,7 @@ from .ops cimport ABS, CONCAVE, CONVEX, EXP, LINEAR, POLYNOMIAL, POWER, PRODUCT,
 cdef double MOST_AMPLIFICATION = 1e3
 
 
-cdef bint lies_above_tangent(Tape tape, int j, double weight, const double* z) noexcept nogil:
+cdef bint lies_above_tangent(Tape tape, int j, double weight, const double* z, double slope) noexcept nogil:
     """Whether weight * node j, as a function of its arguments on their ranges, is at least its tangent at z.
 
     The whole sum differs from its tangent by the sum of these differences, each with the node's adjoint as weight.
@@ -24,7 +24,7 @@ cdef bint lies_above_tangent(Tape tape, int j, double weight, const double* z) n
     if op == EXP or (op == POWER and tape.param[j] == 2.0):
         return weight > 0.0
     if op == ABS:
-        return weight > 0.0 or tape.lo[u] >= 0.0 or tape.hi[u] <= 0.0
+        return weight > 0.0 or (slope == 1.0 and tape.lo[u] >= 0.0) or (slope == -1.0 and tape.hi[u] <= 0.0)
     if is_curve(op):
         f, nearest = tape.curve(j), clamped(at, tape.lo[u], tape.hi[u])
         # Just past a point of inflection the tangent errs only to second order.
@@ -49,7 +49,8 @@ cdef void find_sizes(TangentBound self) noexcept nogil:
     for j in range(self.tape.n, self.tape.size):
         arg = arguments(self.tape, j)
         if self.tape.op[j] == LINEAR:
-            sizes[j] = fabs(self.tape.param[j]) + sparse_magnitude(arity(self.tape, j), arg, self.point.partial[j], sizes)
+            sizes[j] = sparse_magnitude(arity(self.tape, j), arg, self.point.partial[j], sizes)
+            sizes[j] += fabs(self.tape.param[j])
         else:
             sizes[j] = fabs(self.point.z[j])
             for k in range(arity(self.tape, j)):
@@ -142,7 +143,7 @@ cdef class TangentBound:
         cdef int j
         self.slack = 0.0
         for j in self.point.nonlinear:
-            if adjoint[j] != 0.0 and not lies_above_tangent(self.tape, j, adjoint[j], z):
+            if adjoint[j] != 0.0 and not lies_above_tangent(self.tape, j, adjoint[j], z, self.point.partial[j][0]):
                 return -INFINITY
         sweep_magnitudes(self, terms, False)
         if thorough:

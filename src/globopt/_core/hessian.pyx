@@ -119,7 +119,7 @@ cdef void add_secant(Hessian hessian, int j, double weight) noexcept nogil:
     if turn > 0.0 and length > 1e-24 and isfinite(turn / length):
         hessian.secant[at] = turn / length
     for k in range(arity(hessian.tape, j)):
-        add_square(hessian, weight * hessian.secant[at] / hessian.tape.scale[arg[k]] / hessian.tape.scale[arg[k]], arg[k])
+        add_square(hessian, weight * hessian.secant[at] / hessian.tape.scale[arg[k]] ** 2, arg[k])
 
 
 cdef void add_node(Hessian hessian, int j, double weight, bint convex) noexcept nogil:

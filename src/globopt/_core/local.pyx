@@ -23,7 +23,9 @@ cdef enum:
 
 
 cdef bint is_reverse_convex(Tape tape, int j) noexcept:
-    return (tape.upper[j] == INFINITY or tape.bend[j] & CONCAVE) and (tape.lower[j] == -INFINITY or tape.bend[j] & CONVEX)
+    if tape.upper[j] < INFINITY and not tape.bend[j] & CONCAVE:
+        return False
+    return tape.lower[j] == -INFINITY or tape.bend[j] & CONVEX != 0
 
 
 cdef bint suits_linear_steps(Tape tape) noexcept:

@@ -9,7 +9,6 @@ from .convex cimport LocalSolver
 from .dense cimport inner, set_zero
 from .ledger cimport Ledger
 from .outcome cimport FAILED, INFEASIBLE, SOLVED, STOPPED
-from .qp cimport QuadraticProgram
 from .step cimport StepModel
 from .tape cimport Tape
 from .working_set cimport add_row_to, row_times
@@ -22,19 +21,6 @@ cdef enum:
 cdef double NEARLY_FEASIBLE = 1e-9  # worth the ledger's judgement; relative to the size of a row's terms
 cdef double FEASIBLE = 1e-12
 cdef double SOFTNESS = 1e-4
-
-
-cdef void add_penalty(QuadraticProgram qp, int v, double weight, double target) noexcept nogil:
-    """Add weight / 2 * ((row v - target) / its scale) ** 2 to the program's objective."""
-    cdef int k
-    weight /= qp.scale[v] * qp.scale[v]
-    if not isfinite(weight):
-        return
-    for k in range(qp.start[v - qp.n], qp.start[v - qp.n + 1]):
-        if qp.entry[k] != 0.0:
-            add_row_to(qp, v, weight * qp.entry[k], &qp.hessian[<size_t>qp.index[k] * qp.n])
-            qp.work += qp.start[v - qp.n + 1] - qp.start[v - qp.n]
-    add_row_to(qp, v, -weight * target, qp.gradient.data())
 
 
 @cython.final
@@ -190,7 +176,7 @@ cdef class QuadraticDescent(LocalSolver):
                 )
         for v in range(n, self.model.extra):
             if self.model.qp.side[v]:
-                add_penalty(self.model.qp, v, 1e2 * n * stiffness, self.distance_to(v, self.model.qp.side[v]))
+                self.model.qp.add_penalty(v, 1e2 * n * stiffness, self.distance_to(v, self.model.qp.side[v]))
         return self.model.qp.factor(SOFTNESS, True)
 
     cdef inline double distance_to(self, int v, int side) noexcept nogil:
@@ -284,7 +270,7 @@ cdef class QuadraticDescent(LocalSolver):
             self.model.qp.hessian[v * (n + 1)] = 1e-4 / (n * n * self.model.qp.scale[v] * self.model.qp.scale[v])
         for v in range(self.model.curved, self.model.extra):
             if self.excess(v) > 0.0:
-                add_penalty(self.model.qp, v, 1.0, self.distance_to(v, self.model.value[v] < self.model.lower[v]))
+                self.model.qp.add_penalty(v, 1.0, self.distance_to(v, self.model.value[v] < self.model.lower[v]))
                 self.model.qp.lower[v], self.model.qp.upper[v], self.model.qp.side[v] = -INFINITY, INFINITY, 0
             self.model.multiplier[v] = 0.0
         if self.model.qp.factor(SOFTNESS, False) != SOLVED or self.model.qp.solve() != SOLVED:

@@ -18,10 +18,17 @@ from .working_set cimport add_row_to, row_times
 cdef enum:
     MOST_VARIABLES = 3000  # the matrices are dense
     MOST_STEPS = 60
+    PATIENCE = 10  # steps, after which a point still outside the constraints raises the question of feasibility
     ALWAYS_FACTOR = 10  # up to this many free variables, a new Hessian costs less than one more step
 
 cdef double FEASIBLE = 2e-12  # relative to the size of a row's terms
 cdef double SOFTNESS = 1e-8
+cdef double RUNAWAY = 1e8  # scales along an endless range, beyond which there is probably no minimum
+cdef size_t MOST_REMEMBERED = 4_000_000  # numbers
+
+
+cdef inline int side_of(double multiplier) noexcept nogil:
+    return (multiplier > 0.0) - (multiplier < 0.0)
 
 
 cdef bint has_kinks(Tape tape) noexcept:
@@ -49,10 +56,9 @@ cdef class NewtonSolver(ConvexSolver):
     cdef bint factored
     cdef bint kinked
     cdef double stiffness  # the Hessian is this multiple of the one that was factored
-    cdef double softness
-    cdef double row_offset
     cdef vector[double] gradient  # of the cost
     cdef vector[double] trial  # multipliers
+    cdef vector[double] starts  # for each ticket: the point, then each constraint's multiplier
 
     def __init__(self, Tape tape, Clock clock):
         super().__init__(tape, clock)
@@ -78,6 +84,47 @@ cdef class NewtonSolver(ConvexSolver):
             self.bound, self.multiplier, self.has_point = INFINITY, 0.0, False
         return outcome
 
+    cdef int remember(self) except -2 nogil:
+        cdef size_t used = self.starts.size()
+        if not self.warm or used > MOST_REMEMBERED:
+            return -1
+        self.starts.insert(self.starts.end(), self.x.begin(), self.x.end())
+        self.starts.insert(self.starts.end(), self.model.multiplier.begin(), self.model.multiplier.end())
+        return used // (self.starts.size() - used)
+
+    cdef int recall(self, int ticket) except -1 nogil:
+        cdef int v, differences = 0, n = self.tape.n
+        if ticket < 0 or not self.warm or <size_t>ticket * (n + self.model.extra + 1) >= self.starts.size():
+            return 0
+        cdef const double* start = &self.starts[<size_t>ticket * (n + self.model.extra + 1)]
+        for v in range(self.model.extra + 1):
+            differences += side_of(start[n + v]) != self.model.qp.side[v]
+        if self.model.hessian.proportion() == 0.0 or self.model.curved < self.model.extra:
+            memcpy(self.model.point.z.data(), start, n * sizeof(double))
+            memcpy(self.model.multiplier.data(), start + n, (self.model.extra + 1) * sizeof(double))
+            self.model.point.evaluate()
+        # Factoring anew costs a cube of the free variables; each change of the active set, their number times n.
+        if 20.0 * differences * n > <double>self.model.qp.free * self.model.qp.free:
+            for v in range(self.model.extra + 1):
+                self.model.qp.side[v] = side_of(start[n + v])
+            self.factored = self.factored and self.model.qp.factor(SOFTNESS, False) == SOLVED
+        return 0
+
+    def save_start(self):
+        """remember, from Python."""
+        return self.remember()
+
+    def restore_start(self, int ticket):
+        """recall, from Python."""
+        self.recall(ticket)
+
+    cdef bint has_run_away(self) noexcept nogil:
+        cdef int i
+        for i in range(self.tape.n):
+            if fabs(self.x[i]) > RUNAWAY * self.tape.scale[i] and self.tape.hi[i] - self.tape.lo[i] == INFINITY:
+                return True
+        return False
+
     cdef bint is_in_ranges(self) noexcept nogil:
         cdef int i
         for i in range(self.tape.n):
@@ -86,22 +133,22 @@ cdef class NewtonSolver(ConvexSolver):
         return True
 
     cdef void read_extra_row(self) noexcept nogil:
+        cdef double offset = 0.0
         cdef int k, j, extra = self.model.extra
         if self.row_nodes.empty():
             self.model.lower[extra], self.model.multiplier[extra] = -INFINITY, 0.0
             return
         set_zero(self.tape.n, self.model.row.data())
-        self.row_offset = 0.0
         for k in range(<int>self.row_nodes.size()):
             j = self.row_nodes[k]
             self.model.point.add_gradient(j, self.row_weights[k], self.model.row.data())
-            self.row_offset += self.row_weights[k] * self.tape.param[j]
+            offset += self.row_weights[k] * self.tape.param[j]
         self.model.qp.replace_row(extra, self.model.row.data())
-        self.model.lower[extra] = self.row_lower - self.row_offset
+        self.model.lower[extra] = self.row_lower - offset
 
     cdef int start_cold(self) except -1 nogil:
         cdef int outcome = SOLVED
-        self.factored, self.softness = False, SOFTNESS
+        self.factored = False
         set_zero(self.tape.n, self.gradient.data())
         self.model.start_at(self.gradient.data())
         if self.model.has_poles:
@@ -131,7 +178,27 @@ cdef class NewtonSolver(ConvexSolver):
         )
 
     cdef int check_ray(self) except -1 nogil:
-        return INFEASIBLE if self.proves_infeasible(self.model.qp.ray) else FAILED
+        if self.proves_infeasible(self.model.qp.ray):
+            return INFEASIBLE
+        return INFEASIBLE if self.model.curved < self.model.extra and self.refute() else FAILED
+
+    cdef bint refute(self) except -1 nogil:
+        """Minimise the squared violations of the nonlinear rows. Where that stays positive, the violations are
+        multipliers that prove it. Otherwise go back to the present point."""
+        cdef vector[double] point = self.model.point.z
+        cdef int step
+        self.factored = False
+        self.trial.assign(self.model.extra + 1, 0.0)
+        for step in range(PATIENCE + 5):
+            if self.model.price_violations(self.trial.data()) == 0.0 and step > 0:
+                break
+            if self.proves_infeasible(self.trial):
+                return True
+            if self.model.lower_violations(self.trial.data(), step == 0) != SOLVED:
+                break
+        memcpy(self.model.point.z.data(), point.data(), self.tape.n * sizeof(double))
+        self.model.point.evaluate()
+        return False
 
     cdef double cost(self) noexcept nogil:
         cdef double total = 0.0
@@ -160,17 +227,17 @@ cdef class NewtonSolver(ConvexSolver):
             self.has_point = True
             allowed = max(atol, rtol * fabs(cost))
             gap = cost - self.model.lagrangian.value + self.model.lagrangian.estimate()
-            last = step == MOST_STEPS or setbacks > (2 if self.kinked else 15) or self.clock.expired()
+            last = step == MOST_STEPS or setbacks > (2 if self.kinked else 15) or self.has_run_away()
+            last = last or self.clock.expired()
             if last or (violation <= FEASIBLE and (gap <= allowed or decrease <= 1e2 * self.value_noise())):
                 if (self.certify(cost, allowed, False) or self.certify(cost, allowed, True)) and violation <= FEASIBLE:
                     return SOLVED
             if last:
                 return STOPPED if self.clock.expired() else FAILED
-            if step >= 4 and step % 2 == 0 and violation > FEASIBLE and self.model.curved < self.model.extra:
-                self.trial = self.model.multiplier
-                if self.proves_infeasible(self.trial):
+            if step == PATIENCE and violation > 1e-6 and self.model.curved < self.model.extra:
+                if self.refute():
                     return INFEASIBLE
-                self.sweep_lagrangian(self.model.multiplier.data(), True)
+                continue
             slow = length < 1.0 or decrease > self.worthwhile_contraction() * last_decrease
             outcome = self.find_step(slow)
             if outcome != SOLVED:
@@ -184,7 +251,7 @@ cdef class NewtonSolver(ConvexSolver):
 
     cdef double worthwhile_contraction(self) noexcept nogil:
         """Old factors are kept while each step leaves less than this share of the last one's decrease."""
-        return min(0.1, 2e-7 * self.model.qp.free * self.model.qp.free)
+        return min(0.1, 2e-6 * self.model.qp.free * self.model.qp.free)
 
     cdef double value_noise(self) noexcept nogil:
         """Roughly the round-off in the swept Lagrangian."""
@@ -219,7 +286,7 @@ cdef class NewtonSolver(ConvexSolver):
         if not self.factored:
             if self.model.hessian.assemble(self.model.qp.hessian.data(), True):
                 return STOPPED
-            outcome = self.model.qp.factor(self.softness, False)
+            outcome = self.model.qp.factor(SOFTNESS, False)
             if outcome != SOLVED:
                 return outcome
             self.factored = True

@@ -30,6 +30,8 @@ cdef class QuadraticProgram(WorkingSet):
     cdef int add_row(self, int count, const int* index, const double* entries) except -1 nogil
     # Only for a row that was added with index NULL.
     cdef void replace_row(self, int v, const double* entries) noexcept nogil
+    # Adds weight / 2 * ((row v - target) / its scale) ** 2 to the objective. Call factor afterwards.
+    cdef void add_penalty(self, int v, double weight, double target) noexcept nogil
     # Factors the Hessian on the variables that are not at a bound. `softness` times a typical slope is the curvature
     # that flat directions get. If `strict`, gives up with FAILED at the first negative pivot. Returns an Outcome.
     cdef int factor(self, double softness, bint strict) except -1 nogil

@@ -348,6 +348,17 @@ cdef class QuadraticProgram(WorkingSet):
         memcpy(self.entry.data() + self.start[v - self.n], entries, self.n * sizeof(double))
         self.scale[v] = max(row_magnitude(self, v, self.scale.data()), 1e-300)
 
+    cdef void add_penalty(self, int v, double weight, double target) noexcept nogil:
+        cdef int k, first = self.start[v - self.n], last = self.start[v - self.n + 1]
+        weight /= self.scale[v] * self.scale[v]
+        if not isfinite(weight):
+            return
+        for k in range(first, last):
+            if self.entry[k] != 0.0:
+                add_row_to(self, v, weight * self.entry[k], &self.hessian[<size_t>self.index[k] * self.n])
+                self.work += last - first
+        add_row_to(self, v, -weight * target, self.gradient.data())
+
     cdef int factor(self, double softness, bint strict) except -1 nogil:
         cdef double size, typical = 0.0
         cdef int v, count = 0

@@ -47,6 +47,11 @@ cdef class StepModel:
     cdef void bound_step(self, double share) noexcept nogil
     # Solves the program, nearing the poles as slowly as it can, and keeps the point as `origin`. Returns an Outcome.
     cdef int find_step(self) except -1 nogil
+    # Sets the nonlinear rows' multipliers to the slopes of the sum of their squared, scaled violations. Returns it.
+    cdef double price_violations(self, double* multiplier) noexcept nogil
+    # After a sweep with those multipliers: takes a Newton step on that sum, within the affine rows, whose multipliers
+    # it sets. `trusting` takes any finite step. Spoils the program's Hessian. Returns an Outcome.
+    cdef int lower_violations(self, double* multiplier, bint trusting) except -1 nogil
     # Evaluates the tape at origin + length * step.
     cdef int advance(self, const double* step, double length) except -1 nogil
     # The share of the step that moves no variable by much more than its scale or its size.

@@ -9,7 +9,7 @@ from .dense cimport inner_magnitudes, set_zero
 from .derivatives cimport arguments, arity
 from .interval cimport clamped
 from .ops cimport LOG, POLYNOMIAL, POWER, RATIO, SQUARE_RATIO
-from .outcome cimport INFEASIBLE, SOLVED
+from .outcome cimport FAILED, INFEASIBLE, SOLVED
 from .working_set cimport row_times
 
 cnp.import_array()
@@ -159,11 +159,13 @@ cdef class StepModel:
 
     cdef bint linearise(self) noexcept nogil:
         cdef bint finite = True
+        cdef double size
         cdef int v
         for v in range(self.extra - 1, self.curved - 1, -1):
             set_zero(self.tape.n, self.row.data())
             self.point.add_gradient(self.node[v], 1.0, self.row.data())
-            if not isfinite(inner_magnitudes(self.tape.n, self.row.data(), self.qp.scale.data()) + self.point.z[self.node[v]]):
+            size = inner_magnitudes(self.tape.n, self.row.data(), self.qp.scale.data())
+            if not isfinite(size + self.point.z[self.node[v]]):
                 set_zero(self.tape.n, self.row.data())
                 finite = False
             self.qp.replace_row(v, self.row.data())
@@ -191,6 +193,42 @@ cdef class StepModel:
             if outcome != INFEASIBLE or not self.has_poles:
                 break
         return outcome
+
+    cdef double price_violations(self, double* multiplier) noexcept nogil:
+        cdef double value, miss, total = 0.0
+        cdef int v
+        for v in range(self.curved, self.extra):
+            value = self.point.z[self.node[v]]
+            miss = (clamped(value, self.lower[v], self.upper[v]) - value) / self.tape.scale[self.node[v]]
+            multiplier[v] = miss / self.tape.scale[self.node[v]]
+            total += miss * miss
+        return total
+
+    cdef int lower_violations(self, double* multiplier, bint trusting) except -1 nogil:
+        cdef double scale, length, before = self.price_violations(multiplier)
+        cdef int v, _attempt
+        self.measure()
+        if not self.linearise() or self.hessian.assemble(self.qp.hessian.data(), True):
+            return FAILED
+        set_zero(self.tape.n, self.qp.gradient.data())
+        self.bound_step(0.1)
+        for v in range(self.curved, self.extra):
+            scale = self.tape.scale[self.node[v]]
+            if multiplier[v] != 0.0:
+                self.qp.add_penalty(v, (self.qp.scale[v] / scale) ** 2, multiplier[v] * scale * scale)
+            self.qp.lower[v], self.qp.upper[v] = -INFINITY, INFINITY
+        set_zero(self.extra + 1, self.qp.multiplier.data())
+        if self.qp.factor(1e-4, False) != SOLVED or self.qp.solve() != SOLVED:
+            return FAILED
+        memcpy(multiplier, self.qp.multiplier.data(), (self.extra + 1) * sizeof(double))
+        self.origin = self.point.z
+        length = self.first_length(self.qp.x.data())
+        for _attempt in range(8):
+            self.advance(self.qp.x.data(), length)
+            if self.price_violations(multiplier) < (INFINITY if trusting else before * (1.0 + 1e-9)):
+                return SOLVED
+            length *= 0.25
+        return FAILED
 
     cdef int advance(self, const double* step, double length) except -1 nogil:
         cdef double* z = self.point.z.data()
