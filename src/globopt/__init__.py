@@ -1,1 +1,86 @@
-"""Proven global optima of problems that are convex except for a small nonconvex part."""
+"""Proven global optima of problems that are convex except for a small nonconvex part.
+
+>>> import globopt as go
+>>> x = go.Variable(2, lb=0, ub=3)
+>>> result = go.minimize(x[0] + 2 * x[1], [go.norm(x) >= 2])
+>>> str(result.status), round(result.fun, 6)
+('optimal', 2.0)
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from globopt.drivers import bbp, conical, sam
+from globopt.errors import ModelError, StructureError
+from globopt.interop.files import read
+from globopt.modeling.black_box import concave, convex
+from globopt.modeling.constraint import Constraint
+from globopt.modeling.expression import Expression, Variable
+from globopt.modeling.functions import (
+    abs,
+    concatenate,
+    exp,
+    log,
+    log_sum_exp,
+    max,
+    maximum,
+    min,
+    minimum,
+    norm,
+    prod,
+    quad_form,
+    sqrt,
+    sum,
+    sum_squares,
+)
+from globopt.parallel import solve_many
+from globopt.polytope import Polytope
+from globopt.problem import Problem, maximize, minimize
+from globopt.result import Result, Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Constraint",
+    "Expression",
+    "ModelError",
+    "Polytope",
+    "Problem",
+    "Result",
+    "Status",
+    "StructureError",
+    "Variable",
+    "abs",
+    "bbp",
+    "concatenate",
+    "concave",
+    "conical",
+    "convex",
+    "exp",
+    "log",
+    "log_sum_exp",
+    "max",
+    "maximize",
+    "maximum",
+    "min",
+    "minimize",
+    "minimum",
+    "norm",
+    "prod",
+    "quad_form",
+    "read",
+    "sam",
+    "solve_many",
+    "sqrt",
+    "sum",
+    "sum_squares",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Load ``globopt.plot`` and ``globopt.reference`` on first use."""
+        if name in ("plot", "reference"):
+            from importlib import import_module
+
+            return import_module(f"globopt.{name}")
+        raise AttributeError(f"module 'globopt' has no attribute {name!r}")

@@ -284,31 +284,3 @@ cdef class Graph:
         self.op[j], self.first[j], self.count[j], self.param[j] = LINEAR, self.arg.size(), row.node.size(), row.offset[0]
         self.arg.insert(self.arg.end(), row.node.begin(), row.node.end())
         self.coef.insert(self.coef.end(), row.coef.begin(), row.coef.end())
-
-    def transplant(self, Tape tape, int root, dict images):
-        """Copy the formula of a tape's node into this graph, and return its node here. `images` maps the tape's nodes
-        to nodes here; it must cover the variables that are reached, and is extended."""
-        cdef vector[int] arguments
-        cdef vector[Entry] entries
-        cdef Rows row
-        cdef int j, k
-        for j in tape.below((root,)):
-            if j in images or j < tape.n:
-                continue
-            if not all([tape.arg[k] in images for k in range(tape.start[j], tape.start[j + 1])]):
-                continue
-            arguments = [images[tape.arg[k]] for k in range(tape.start[j], tape.start[j + 1])]
-            if tape.op[j] == LINEAR:
-                entries.clear()
-                for k in range(<int>arguments.size()):
-                    entries.push_back(Entry(arguments[k], tape.coef[tape.start[j] + k]))
-                row = Rows.__new__(Rows)
-                row.add_row(entries, tape.param[j])
-            elif tape.op[j] == POLYNOMIAL:
-                row = self.polynomial(arguments[0], tape.coefficients(j))
-            elif tape.op[j] == OPAQUE:
-                row = self.combine(OPAQUE, Rows.of(arguments), tape.functions[<int>tape.param[j]])
-            else:
-                row = Rows.of((self.intern(tape.op[j], arguments.data(), NULL, arguments.size(), tape.param[j]),))
-            images[j] = self.node_of(row, 0)
-        return images[root]

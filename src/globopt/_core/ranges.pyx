@@ -256,3 +256,14 @@ def tighten(Tape tape, int rounds=8):
     with nogil:
         feasible = propagate(tape, nodes, tape.lo.data(), tape.hi.data(), rounds)
     return feasible
+
+
+def enclosures(Tape tape, vector[double] lo, vector[double] hi):
+    """The ranges of all nodes over a box of the variables, whatever the constraints."""
+    cdef int j
+    lo.resize(tape.size)
+    hi.resize(tape.size)
+    for j in range(tape.n, tape.size):
+        found = enclose(tape, j, lo.data(), hi.data())
+        lo[j], hi[j] = found.lo, found.hi
+    return lo, hi

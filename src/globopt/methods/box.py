@@ -1,0 +1,113 @@
+"""The box method: spatial branch and bound, which takes anything that can be typed."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from globopt._core.boxes import BoxSearch
+from globopt._core.codes import ABOVE, Op, Outcome, Stop
+from globopt._core.local import local_solver
+from globopt._core.relaxation import Relaxation
+from globopt._core.search import Frontier
+from globopt._core.simplices import VertexPool
+from globopt._core.tape import Tape
+from globopt.methods.bounding import narrow_root, no_bound, open_nodes
+from globopt.methods.endless import unbounded_along
+from globopt.methods.factors import in_logarithms
+from globopt.methods.task import Task, Verdict
+from globopt.structure.normal_form import apply, reveal_convex_ratios
+from globopt.structure.outer import factorise
+from globopt.structure.polynomials import merge_polynomials
+from globopt.structure.rewriting import Draft
+
+_NODES_ALONE = 200  # before other threads are worth starting
+
+
+def solve(task: Task) -> Verdict:
+    factors = factorise(task.tape)
+    draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
+    if not (reveal_convex_ratios(draft) and apply(merge_polynomials, draft)):
+        return Verdict(task.ledger.certify(math.inf))
+    task.tape = draft.tape
+    at_ends = _variables_at_ends(task.tape)
+    return narrow_root(task, frozenset(at_ends)) or search(task, task.tape, at_ends)
+
+
+def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict:
+    """Branch and bound on an analysed tape whose root has been narrowed."""
+    ledger, workers = task.ledger, task.options.workers
+    pools = [_pool(task, tape, node) for node in tape.nodes(Op.OPAQUE) if tape.nonconvex_sides(node) & ABOVE]
+
+    def searcher() -> BoxSearch:
+        return BoxSearch(tape, ledger, local_solver(tape, ledger), pools, at_ends)
+
+    first = searcher()
+    frontier = Frontier(first, workers)
+    stop = frontier.run(first, 0, _NODES_ALONE if workers > 1 else None)
+    if stop == Stop.BUDGET:
+        stop = _run_together(frontier, [first, *(searcher() for _ in range(workers - 1))])
+    if stop == Stop.ENDLESS or (stop == Stop.STUCK and ledger.bound == -math.inf):
+        x = ledger.x
+        verdict = None if x is None else unbounded_along(task, (x,), (x, np.where(abs(x) > 1e-6 * abs(x).max(), x, 0.0)))
+        if verdict is not None:
+            return verdict
+        for node in open_nodes(tape):
+            raise no_bound(task, tape, node)
+    return Verdict(stop if stop != Stop.ENDLESS else Stop.STUCK)
+
+
+def _run_together(frontier: Frontier, searchers: list[BoxSearch]) -> int:
+    """The calling thread searches too, since only the main thread hears Ctrl-C."""
+    errors: list[BaseException] = []
+
+    def work(thread: int) -> None:
+        try:
+            frontier.run(searchers[thread], thread)
+        except BaseException as error:
+            errors.append(error)
+
+    threads = [threading.Thread(target=work, args=(i,), daemon=True) for i in range(1, len(searchers))]
+    for thread in threads:
+        thread.start()
+    try:
+        stop = frontier.run(searchers[0])
+    finally:
+        for thread in threads:
+            thread.join()
+    if errors:
+        raise errors[0]
+    return stop
+
+
+def _pool(task: Task, tape: Tape, node: int) -> VertexPool:
+    """The first simplex around a function's arguments: their least values, and a cap on their sum."""
+    arguments = tape.arguments(node)
+    lo, hi = (ends[arguments] for ends in tape.all_ranges())
+    for argument, width in zip(arguments, hi - lo, strict=True):
+        if width == math.inf:
+            raise no_bound(task, tape, argument)
+    widths = np.maximum(hi - lo, 1e-9 * np.maximum(np.abs(lo), tape.scales()[arguments]))
+    relaxation, reach = Relaxation(tape, task.ledger.clock), float(len(arguments))
+    if relaxation.minimize(arguments, -1 / widths) == Outcome.SOLVED:
+        reach = min(reach, max(-relaxation.bound - (lo / widths).sum(), 0.0) + 1e-6)
+    return VertexPool(tape, node, np.vstack([lo, lo + np.diag(reach * widths)]))
+
+
+def _variables_at_ends(tape: Tape) -> list[int]:
+    """Variables in no constraint, in each of which alone the objective is concave. Some optimum has them all at bounds."""
+    if tape.constrained():
+        return []
+    terms, weights = tape.nonlinear_terms(tape.objective)
+    barred: set[int] = set()
+    for term, weight in zip(terms, weights, strict=True):
+        arguments, kind = tape.arguments(term), tape.kind(term)
+        if max(arguments) >= tape.n or not (kind == Op.PRODUCT or (kind == Op.POWER and tape.parameter(term) == 2)):
+            return []
+        if arguments[0] == arguments[-1] and weight > 0:
+            barred.add(arguments[0])
+    lower, upper = tape.all_limits()
+    return [j for j in range(tape.n) if j not in barred and math.isfinite(upper[j] - lower[j])]

@@ -1,0 +1,94 @@
+"""One solve from end to end: prepare, run a method, and check its answer against the formula as typed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from globopt._core.clock import Clock
+from globopt._core.codes import Stop
+from globopt._core.ledger import Ledger
+from globopt.errors import ModelError
+from globopt.methods import choice
+from globopt.methods.denominators import Zero, settle_signs
+from globopt.methods.endless import escapes
+from globopt.methods.report import Reporter
+from globopt.methods.task import Task, Verdict
+from globopt.modeling.model import Model
+from globopt.options import Options
+from globopt.result import Result, Status
+from globopt.structure.describe import Describer
+from globopt.structure.normal_form import NormalForm, normal_form, use_signs
+from globopt.structure.rewriting import Draft
+
+# The search accepts points within this share of feas_tol, since a point that is only nearly feasible can be far better
+# than any feasible one. It uses more of the tolerance only if it finds no other way to finish.
+_STRICT_SHARE, _LOOSE_SHARE = 1e-3, 0.5
+
+
+def solve(model: Model, options: Options) -> Result:
+    clock = Clock(math.inf if options.time_limit is None else options.time_limit)
+    reporter = Reporter(model, options, clock)
+    try:
+        with np.errstate(all="ignore"):
+            return _solve(model, options, clock, reporter)
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = reporter.result(Verdict(Stop.TIME, Status.interrupted))  # type: ignore[attr-defined]
+        raise
+    finally:
+        reporter.close()
+
+
+def open_task(model: Model, options: Options, clock: Clock) -> tuple[NormalForm, Task]:
+    form = normal_form(model, allow_products=options.method in ("auto", "box"))
+    tape, atol = form.tape, options.atol
+    if atol is None:
+        lo, hi = tape.range(tape.objective)
+        size = max(-lo, hi) if math.isfinite(hi - lo) else float(tape.scales()[tape.objective])
+        atol = 1e-8 * min(1.0, size)
+    ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, _STRICT_SHARE * options.feas_tol)
+    ledger.memory_limit = options.memory_limit
+    if options.max_iter is not None:
+        ledger.max_iter = options.max_iter
+    return form, Task(tape, ledger, options, Describer(model), "" if options.method == "auto" else options.method)
+
+
+def prepare(form: NormalForm, task: Task) -> Zero | Verdict | None:
+    """Prove the denominators' signs and use them. Anything but None ends the solve."""
+    if form.is_empty:
+        return Verdict(task.ledger.certify(math.inf))
+    if not form.denominator_nodes:
+        return None
+    ending = settle_signs(task, form.denominator_nodes, choice.solve)
+    if ending is not None:
+        return ending
+    draft = Draft(task.tape)
+    if not use_signs(draft, allow_products=task.options.method in ("auto", "box")):
+        return Verdict(task.ledger.certify(math.inf))
+    task.tape = draft.tape
+    return None
+
+
+def _solve(model: Model, options: Options, clock: Clock, reporter: Reporter) -> Result:
+    if options.x0 is not None and options.x0.shape != (model.size,):
+        raise ModelError(f"x0 has shape {options.x0.shape}, but the problem has {model.size} variables.")
+    form, task = open_task(model, options, clock)
+    reporter.follow(form, task)
+    if options.x0 is not None:
+        task.ledger.submit(options.x0 if form.lifted.shift is None else options.x0 - form.lifted.shift)
+    ending = prepare(form, task)
+    if isinstance(ending, Zero):
+        return reporter.undefined(ending)
+    if ending is not None:
+        return reporter.finish(ending)
+
+    prepared = task.tape
+    verdict = choice.solve(task)
+    if verdict.stop == Stop.STUCK and not options.published:
+        task.tape, task.ledger.tolerance = prepared, _LOOSE_SHARE * options.feas_tol
+        verdict = choice.solve(task)
+    if verdict.stop == Stop.CLOSED and verdict.status is None:
+        verdict = escapes(replace(task, tape=prepared)) or verdict
+    return reporter.finish(verdict)

@@ -1,0 +1,89 @@
+"""Telling an objective that improves without end, or towards a limit that no point reaches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from globopt._core.codes import CONCAVE, Op, Stop
+from globopt.methods.task import Task, Verdict
+from globopt.modeling.algebra import Floats
+from globopt.result import Status
+from globopt.structure.rays import Asymptote, follow_ray
+
+
+def unbounded_along(task: Task, starts: Iterable[Floats | None], rays: Iterable[Floats]) -> Verdict | None:
+    """The verdict ``unbounded``, if one of the rays shows it."""
+    if Op.OPAQUE in task.tape.kinds() and task.tape.nonconvex_nodes():
+        return _unbounded_with_black_boxes(task, starts, rays)
+    points = [start for start in starts if start is not None]
+    for ray in rays:
+        for start in points:
+            found = follow_ray(task.tape, start, ray)
+            if found is not None and found.limit == -math.inf:
+                return unbounded(task, found)
+        if task.ledger.clock.is_over():
+            break
+    return None
+
+
+def _unbounded_with_black_boxes(task: Task, starts: Iterable[Floats | None], rays: Iterable[Floats]) -> Verdict | None:
+    """A black box has no enclosure, but a concave objective that has begun to fall along a ray never stops."""
+    tape = task.tape
+    if tape.nonlinear_constraints() or not tape.curvature(tape.objective) & CONCAVE:
+        return None
+    points = [start for start in starts if start is not None and tape.is_feasible(start, task.ledger.tolerance)]
+    for ray in rays if points else ():
+        step = ray / (np.abs(ray) / tape.scales()[: tape.n]).max()
+        for distance in (1.0, 1e3, 1e6):
+            slopes = tape.gradient(points[0] + distance * step, tape.objective) * step
+            if slopes.sum() < -1e-9 * np.abs(slopes).sum() and tape.is_feasible(points[0] + 1e9 * step, 1e-12):
+                return unbounded(task, Asymptote(points[0], step, -math.inf))
+    return None
+
+
+def unbounded(task: Task, found: Asymptote) -> Verdict:
+    task.ledger.submit(found.start)
+    message = f"The objective improves without end as {_heading(task, found.direction)}."
+    return Verdict(Stop.CLOSED, Status.unbounded, message, _unit(found.direction))
+
+
+def unattained(task: Task, found: Asymptote) -> Verdict:
+    task.ledger.submit(found.start)
+    message = (
+        f"No point is best: the objective comes ever closer to its limit as {_heading(task, found.direction)}, "
+        "and never reaches it."
+    )
+    return Verdict(Stop.CLOSED, Status.unattained, message, _unit(found.direction), found.limit)
+
+
+def escapes(task: Task) -> Verdict | None:
+    """After a closed gap: the verdict ``unattained``, if the point is good only for being far out along a ray."""
+    tape, ledger, x = task.tape, task.ledger, task.ledger.x
+    if x is None or not tape.widest or Op.OPAQUE in tape.kinds():
+        return None
+    lo, hi = tape.all_ranges()
+    outward = np.where(np.where(x > 0, hi[: tape.n], -lo[: tape.n]) == math.inf, x, 0.0)
+    if not outward.any():
+        return None
+    largest = np.where(np.abs(outward) > 0.01 * np.abs(outward).max(), outward, 0.0)
+    for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
+        nearer, here, farther = (tape.values(x + step * ray)[tape.objective] for step in (-0.999, 0.0, 10.0))
+        falls = farther < here - 1e-15 * abs(here) or (farther == here == 0.0 and nearer > here and Op.EXP in tape.kinds())
+        found = follow_ray(tape, x, ray, 1e-9) if falls else None
+        if found is not None and ledger.bound - ledger.gap_allowed(here) <= found.limit <= here:
+            return unattained(task, found._replace(limit=max(found.limit, ledger.bound)))
+    return None
+
+
+def _unit(direction: Floats) -> Floats:
+    unit: Floats = direction / np.abs(direction).max() + 0.0
+    return unit
+
+
+def _heading(task: Task, direction: Floats) -> str:
+    moving = np.argsort(-np.abs(direction), kind="stable")[: min(3, np.count_nonzero(direction))]
+    parts = [f"{task.describe(task.tape, int(j))} {'grows' if direction[j] > 0 else 'falls'}" for j in moving]
+    return " and ".join(parts) + (" (among others)" if np.count_nonzero(direction) > 3 else "")

@@ -1,0 +1,23 @@
+"""Proving the signs of a product's factors, so that its logarithm can be taken."""
+
+from __future__ import annotations
+
+from globopt._core.relaxation import Relaxation
+from globopt._core.squeeze import squeeze_ranges
+from globopt._core.tape import Tape
+from globopt.methods.task import Task
+from globopt.structure.normal_form import apply
+from globopt.structure.outer import factorise, take_logarithms
+from globopt.structure.rewriting import Draft
+
+
+def in_logarithms(task: Task) -> Tape:
+    """The task's tape, with a product objective as the exponential of a sum if its factors keep their signs."""
+    tape, found = task.tape, factorise(task.tape)
+    if found is None:
+        return tape
+    unsigned = [node for node in found[0] if tape.range(node)[0] <= 0 <= tape.range(node)[1]]
+    if unsigned:
+        squeeze_ranges(Relaxation(tape, task.ledger.clock), None, unsigned, 0 if all(map(tape.is_affine, unsigned)) else 20)
+    draft = Draft(tape)
+    return draft.tape if apply(take_logarithms, draft) else tape

@@ -1,0 +1,1 @@
+"""Reductions of a typed model to the forms that the methods search."""

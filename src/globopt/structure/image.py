@@ -1,0 +1,195 @@
+"""The few directions in which a function bends, and the function in those coordinates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from globopt._core.codes import CONVEX, Op
+from globopt._core.compiler import compile_graph
+from globopt._core.graph import Graph
+from globopt._core.rows import Rows
+from globopt._core.shape import analyse
+from globopt._core.tape import Tape, TapeFunction
+from globopt.modeling.algebra import Floats
+
+_DEPENDENT = 2e-14  # a direction that adds less than this to a unit row is round-off
+_MOST_EQUATIONS = 200
+
+
+class Fence(NamedTuple):
+    """``lo <= slope @ y <= hi``, which every feasible point satisfies."""
+
+    slope: Floats
+    lo: float
+    hi: float
+
+
+class Image:
+    """A scalar function of a tape's nodes, seen as a function of ``y``, the fewest affine forms that decide it."""
+
+    def __init__(self, tape: Tape, function: Rows, *, prefer_variables: bool = False) -> None:
+        self._tape = tape
+        terms, weights, offset = function.terms()
+        self._order = tape.below([term for term in terms if term >= tape.n])
+        self._top = (terms, weights, offset)
+        # A leaf is an affine argument, or the affine part of a sum; the key of the function's own is -1.
+        self._leaves: dict[int, Rows] = {}
+        for node in self._order:
+            if tape.kind(node) > Op.LINEAR:
+                for argument in tape.arguments(node):
+                    if tape.is_affine(argument) and tape.terms(argument)[0]:
+                        self._leaves[argument] = tape.rows((argument,))
+            elif not tape.is_affine(node):
+                self._note_affine_part(node, *tape.terms(node)[:2])
+        self._note_affine_part(-1, terms, weights)
+        leaves = Rows.concatenate(list(self._leaves.values()))
+        self.coordinates, self._mixing = _coordinates(tape, leaves, prefer_variables)
+
+    @property
+    def rank(self) -> int:
+        return len(self.coordinates)
+
+    def ranges(self) -> list[tuple[float, float]]:
+        """What the tape knows of each coordinate's range."""
+        tape, ranges = self._tape, []
+        leaves = [(rows.terms(), key) for key, rows in self._leaves.items() if key >= 0 and tape.is_affine(key)]
+        lo, hi = tape.all_ranges()
+        for i in range(self.rank):
+            terms, weights, offset = form = self.coordinates.terms(i)
+            key = next((key for leaf, key in leaves if leaf == form), None)
+            if key is not None:
+                ranges.append(tape.range(key))
+            else:
+                ends = np.array([lo[terms], hi[terms]]) * weights
+                ranges.append((float(ends.min(axis=0).sum()) + offset, float(ends.max(axis=0).sum()) + offset))
+        return ranges
+
+    def _note_affine_part(self, key: int, terms: list[int], weights: list[float]) -> None:
+        count = sum(term < self._tape.n for term in terms)
+        if count:
+            self._leaves[key] = Rows.form(terms[:count], weights[:count])
+
+    def convex_above(self, lo: Sequence[float]) -> TapeFunction | None:
+        """The function, if it is defined and convex wherever ``y >= lo``."""
+        graph = Graph(lo, np.full(self.rank, math.inf))
+        tape = compile_graph(graph, self._build(graph)[0])[0]
+        if tape.constrained() or (tape.all_limits()[0][: self.rank] > lo).any():
+            return None
+        return _if_convex(tape)
+
+    def convex_within(self, lo: Sequence[float], hi: Sequence[float]) -> tuple[TapeFunction, list[Fence]] | None:
+        """The function, if it is convex on the box and behind the fences that come with it."""
+        graph = Graph(lo, hi)
+        function, leaves = self._build(graph)
+        fences = [Fence(unit, low, high) for unit, low, high in zip(np.eye(self.rank), lo, hi, strict=True)]
+        for i, key in enumerate(self._leaves):
+            if key >= 0 and self._tape.is_affine(key) and self._mixing is not None:
+                low, high = self._tape.range(key)
+                graph.require(leaves[key], low, high)
+                fences.append(Fence(self._mixing[i, :-1], low - self._mixing[i, -1], high - self._mixing[i, -1]))
+        tape = compile_graph(graph, function)[0]
+        convex = None if tape.nonlinear_constraints() else _if_convex(tape)
+        return None if convex is None else (convex, fences)
+
+    def _build(self, graph: Graph) -> tuple[Rows, dict[int, Rows]]:
+        tape, rows = self._tape, Rows.of(range(self.rank))
+        if self._mixing is not None:
+            rows = Rows.concatenate([rows, Rows.constant(1.0)]).premultiply(self._mixing)
+        leaves = {key: rows.take([i]) for i, key in enumerate(self._leaves)}
+        images: dict[int, Rows] = {}
+
+        def total(key: int, terms: list[int], weights: list[float], offset: float) -> Rows:
+            parts = [(images[t], w) for t, w in zip(terms, weights, strict=True) if t >= tape.n]
+            parts += [(leaves.get(key, Rows.constant(0.0)), 1.0), (Rows.constant(offset), 1.0)]
+            return Rows.add([part for part, _ in parts], [weight for _, weight in parts])
+
+        for node in self._order:
+            if tape.is_affine(node):
+                images[node] = leaves[node] if node in leaves else Rows.constant(tape.parameter(node))
+            elif tape.kind(node) == Op.LINEAR:
+                images[node] = total(node, *tape.terms(node))
+            else:
+                images[node] = repeat(graph, tape, node, [images[argument] for argument in tape.arguments(node)])
+        return total(-1, *self._top), leaves
+
+
+def repeat(graph: Graph, tape: Tape, node: int, arguments: list[Rows]) -> Rows:
+    """Apply a nonlinear node's operation to other arguments, in another graph."""
+    kind = tape.kind(node)
+    if kind == Op.POLYNOMIAL:
+        return graph.polynomial(graph.nodes(arguments[0])[0], tape.coefficients(node))
+    if kind < Op.POLYNOMIAL:
+        return graph.apply(kind, arguments[0], tape.parameter(node))
+    function = tape.functions[int(tape.parameter(node))] if kind == Op.OPAQUE else None
+    return graph.combine(kind, Rows.concatenate(arguments), function)
+
+
+def _if_convex(tape: Tape) -> TapeFunction | None:
+    return TapeFunction(tape) if analyse(tape, 0) and tape.curvature(tape.objective) & CONVEX else None
+
+
+def _coordinates(tape: Tape, leaves: Rows, prefer_variables: bool) -> tuple[Rows, Floats | None]:
+    """Return independent forms ``y``, and the matrix that gives the leaves from ``(y, 1)`` where the equations hold.
+
+    The matrix is None if the leaves themselves serve.
+    """
+    count = len(leaves)
+    equations = [j for j in tape.constrained() if tape.is_affine(j) and tape.limits(j)[0] == tape.limits(j)[1]]
+    if count <= 1:
+        return leaves, None
+    if len(equations) > _MOST_EQUATIONS:
+        equations = []
+    rows = Rows.concatenate([leaves, tape.rows(equations)])
+    variables, matrix = rows.dense()
+    units = np.abs(matrix).max(axis=0)
+    matrix = matrix / units
+    lengths = np.sqrt((matrix * matrix).sum(axis=1))
+    lengths[lengths == 0] = 1.0
+    matrix /= lengths[:, None]
+    spare = len(variables) - len(matrix)
+    if spare >= (1 if prefer_variables else 0) and np.linalg.svd(matrix, compute_uv=False)[-1] > 1e-6:
+        return leaves, None
+
+    basis = np.empty((0, len(variables)))
+    fixed, basis = _independent(matrix[count:], basis)
+    chosen, spanned = _independent(matrix[:count], basis)
+    if not chosen:  # the leaves are constant, but a search needs one coordinate
+        return leaves, None
+    if prefer_variables and len(spanned) == len(variables):
+        # The feasible set is simplest in its own variables.
+        chosen, _ = _independent(np.eye(len(variables)), basis)
+        coordinates, directions, sizes = Rows.of(variables[chosen]), np.eye(len(variables))[chosen], 1 / units[chosen]
+    elif len(chosen) == count:
+        return leaves, None
+    else:
+        coordinates, directions, sizes = leaves.take(chosen), matrix[chosen], lengths[chosen]
+    known = np.array(fixed, dtype=np.intp) + count
+    weights = np.linalg.lstsq(np.vstack([directions, matrix[known]]).T, matrix[:count].T)[0].T
+    weights[np.abs(weights) < _DEPENDENT] = 0.0
+    weights *= lengths[:count, None] / np.concatenate([sizes, lengths[known]])
+    slopes, offsets = weights[:, : len(chosen)], rows.offsets()
+    levels = np.array([tape.limits(equations[i])[0] for i in fixed]) - offsets[known]
+    constants = offsets[:count] - slopes @ coordinates.offsets() + weights[:, len(chosen) :] @ levels
+    return coordinates, np.column_stack([slopes, constants])
+
+
+def _independent(candidates: Floats, basis: Floats) -> tuple[list[int], Floats]:
+    """Gram-Schmidt with pivoting: the unit rows that extend an orthonormal basis, and the extended basis."""
+    chosen: list[int] = []
+    residual = candidates - candidates @ basis.T @ basis
+    while len(residual) and len(basis) < basis.shape[1]:
+        lengths = (residual * residual).sum(axis=1)
+        best = int(lengths.argmax())
+        if lengths[best] <= _DEPENDENT**2:
+            break
+        direction = residual[best] - basis @ residual[best] @ basis
+        direction /= np.linalg.norm(direction)
+        residual = residual - np.outer(residual @ direction, direction)
+        residual[best] = 0.0
+        chosen.append(best)
+        basis = np.vstack([basis, direction])
+    return sorted(chosen), basis

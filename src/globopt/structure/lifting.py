@@ -1,0 +1,155 @@
+"""From a typed model to a graph in which every nonlinear operation has a node of its own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globopt._core.codes import Op
+from globopt._core.compiler import compile_graph
+from globopt._core.function import BlackBoxFunction
+from globopt._core.graph import Graph
+from globopt._core.rows import Rows
+from globopt._core.tape import Tape
+from globopt.modeling.algebra import Floats
+from globopt.modeling.black_box import BlackBox
+from globopt.modeling.expression import Expression, Variable
+from globopt.modeling.model import Model
+
+# A variable whose range is this many widths from zero is measured from its lower bound.
+FAR_OFFSET = 1e3
+
+
+class Denominator(NamedTuple):
+    """One entry of a denominator that the user typed."""
+
+    typed: Expression
+    entry: int
+
+
+class Lifted(NamedTuple):
+    """A model as a minimisation over ``x - shift``."""
+
+    tape: Tape
+    shift: Floats | None
+    denominators: list[Denominator]
+    denominator_nodes: list[int]
+
+
+def lift(model: Model) -> Lifted:
+    shift = _shift(model.lb, model.ub)
+    graph = Graph(model.lb, model.ub) if shift is None else Graph(model.lb - shift, model.ub - shift)
+    lifter = _Lifter(model, graph, shift)
+    objective, sides = model.fold(lifter)
+    for constraint, (lhs, rhs) in zip(model.constraints, sides, strict=True):
+        at_most, at_least = constraint.relation != ">=", constraint.relation != "<="
+        if lhs.is_constant and not rhs.is_constant:
+            lhs, rhs, at_most, at_least = rhs, lhs, at_least, at_most
+        # A constant side stays a bound, since its size sets the row's tolerance.
+        rows, bound = (lhs, rhs.offsets()) if rhs.is_constant else (lhs - rhs, 0.0)
+        graph.require(rows, bound if at_least else -math.inf, bound if at_most else math.inf)
+    if model.sense == "max":
+        objective = objective.scale(-1.0)
+    tape, nodes = compile_graph(graph, objective, list(lifter.denominators))
+    return Lifted(tape, shift, list(lifter.denominators.values()), nodes)
+
+
+def _shift(lb: Floats, ub: Floats) -> Floats | None:
+    far = np.minimum(np.abs(lb), np.abs(ub)) > FAR_OFFSET * (ub - lb)
+    return np.where(far, lb, 0.0) if far.any() else None
+
+
+class _Lifter:
+    """The modelling layer's Algebra, on the rows of a graph."""
+
+    def __init__(self, model: Model, graph: Graph, shift: Floats | None) -> None:
+        self._model, self._graph, self._shift = model, graph, shift
+        self._norm_arguments: dict[Rows, Rows] = {}
+        self._functions: dict[tuple[int, int], BlackBoxFunction] = {}
+        self.denominators: dict[int, Denominator] = {}
+
+    def _note_denominator(self, rows: Rows, typed: Expression) -> None:
+        for entry, node in enumerate(self._graph.nodes(rows)):
+            self.denominators.setdefault(node, Denominator(typed, entry))
+
+    def variable(self, variable: Variable) -> Rows:
+        return self._graph.variables(self._model.offsets[variable], variable.size, self._shift)
+
+    def constant(self, values: Floats) -> Rows:
+        return Rows.constant(values)
+
+    def add(self, terms: Sequence[Rows], weights: Sequence[float]) -> Rows:
+        return Rows.add(terms, weights)
+
+    def scale(self, a: Rows, factors: Floats) -> Rows:
+        return a.scale(factors)
+
+    def matmul(self, matrix: Any, a: Rows) -> Rows:
+        return a.premultiply(matrix)
+
+    def take(self, a: Rows, indices: NDArray[np.intp]) -> Rows:
+        return a.take(indices)
+
+    def concatenate(self, parts: Sequence[Rows]) -> Rows:
+        return Rows.concatenate(parts)
+
+    def sum(self, a: Rows) -> Rows:
+        return a.sum()
+
+    def multiply(self, a: Rows, b: Rows) -> Rows:
+        return self._graph.multiply(a, b)
+
+    def prod(self, a: Rows) -> Rows:
+        product = Rows.constant(1.0)
+        for i in range(len(a)):
+            product = self._graph.multiply(product, a.take([i]))
+        return product
+
+    def divide(self, a: Rows, b: Rows, typed: Expression) -> Rows:
+        self._note_denominator(b, typed)
+        return self._graph.divide(a, b)
+
+    def power(self, a: Rows, exponent: float, typed: Expression) -> Rows:
+        if exponent == 0:
+            return Rows.constant(np.ones(len(a)))
+        if exponent == 2 and a in self._norm_arguments:
+            return self._graph.apply(Op.POWER, self._norm_arguments[a], 2.0).sum()
+        if exponent < 0:
+            self._note_denominator(a, typed)
+        return a if exponent == 1 else self._graph.apply(Op.POWER, a, exponent)
+
+    def exp(self, a: Rows) -> Rows:
+        return self._graph.apply(Op.EXP, a)
+
+    def log(self, a: Rows) -> Rows:
+        return self._graph.apply(Op.LOG, a)
+
+    def abs(self, a: Rows) -> Rows:
+        return self._graph.apply(Op.ABS, a)
+
+    def maximum(self, parts: Sequence[Rows]) -> Rows:
+        return self._graph.maximum(parts)
+
+    def max(self, a: Rows) -> Rows:
+        return a if len(a) == 1 else self._graph.combine(Op.MAX, a)
+
+    def norm(self, a: Rows) -> Rows:
+        norm = self.abs(a) if len(a) == 1 else self._graph.combine(Op.NORM, a)
+        self._norm_arguments[norm] = a
+        return norm
+
+    def log_sum_exp(self, a: Rows) -> Rows:
+        return a if len(a) == 1 else self._graph.combine(Op.LOG_SUM_EXP, a)
+
+    def quad_form(self, a: Rows, matrix: Any) -> Rows:
+        return self._graph.multiply(a.premultiply(matrix), a).sum()
+
+    def black_box(self, a: Rows, function: BlackBox) -> Rows:
+        key = (id(function), len(a))
+        if key not in self._functions:
+            self._functions[key] = BlackBoxFunction(function, len(a))
+        return self._graph.combine(Op.OPAQUE, a, self._functions[key]).scale(function.sign)

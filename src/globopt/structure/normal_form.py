@@ -1,0 +1,65 @@
+"""The order in which the reductions are applied."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from globopt._core.codes import Op
+from globopt._core.shape import analyse
+from globopt._core.tape import Tape
+from globopt.modeling.model import Model
+from globopt.structure.disguises import reveal_cones, reveal_norms, reveal_square_ratios
+from globopt.structure.lifting import Lifted, lift
+from globopt.structure.quadratics import gather_quadratics
+from globopt.structure.ratio import clear_ratio_constraints, merge_ratios
+from globopt.structure.rewriting import Draft
+
+
+class NormalForm(NamedTuple):
+    """A model as a minimisation that shows its curvature."""
+
+    tape: Tape  # analysed, unless it is empty
+    is_empty: bool  # the ranges alone show that no point is feasible
+    lifted: Lifted  # the formula as typed, in the same variables
+    denominator_nodes: list[int]  # on `tape`, beside lifted.denominators
+
+
+def normal_form(model: Model, *, allow_products: bool = False) -> NormalForm:
+    lifted = lift(model)
+    draft = Draft(lifted.tape, lifted.denominator_nodes)
+    if lifted.denominators:
+        merge_ratios(draft)
+        draft.commit()
+    is_empty = not (simplify(draft, allow_products=allow_products) and use_signs(draft, allow_products=allow_products))
+    return NormalForm(draft.tape, is_empty, lifted, draft.marks)
+
+
+def simplify(draft: Draft, *, allow_products: bool) -> bool:
+    """Apply the rules that hold whatever the ranges, and analyse the tape. False if no point is feasible."""
+    gather_quadratics(draft, allow_products=allow_products)
+    draft.commit()
+    reveal_norms(draft)
+    draft.commit()
+    return analyse(draft.tape)
+
+
+def use_signs(draft: Draft, *, allow_products: bool) -> bool:
+    """Apply to an analysed tape the rules for constraints that need known signs. False if no point is feasible."""
+    if not draft.tape.nonlinear_constraints() or not draft.tape.nonconvex_nodes():
+        return True
+    clear_ratio_constraints(draft)
+    if draft.commit() and not simplify(draft, allow_products=allow_products):
+        return False
+    return apply(reveal_cones, draft)
+
+
+def reveal_convex_ratios(draft: Draft) -> bool:
+    """The last rule, kept for when the objective is not one ratio that has a method of its own."""
+    return Op.RATIO not in draft.tape.kinds() or apply(reveal_square_ratios, draft)
+
+
+def apply(rule: Callable[[Draft], None], draft: Draft) -> bool:
+    """Apply a rule to an analysed tape, and leave it analysed. False if no point is feasible."""
+    rule(draft)
+    return not draft.commit() or analyse(draft.tape)

@@ -1,0 +1,1 @@
+"""Convex subproblems behind one interface."""
