@@ -84,6 +84,8 @@ def _store(problem: Any, translation: Translation, result: Result) -> None:
     failed = result.status in (Status.undefined, Status.numerical_error)
     status = cp.USER_LIMIT if result.status in _LIMITS else cp.SOLVER_ERROR if failed else str(result.status)
     value = None if failed or (result.status in _LIMITS and not has_point) else result.fun
+    if result.status == Status.unbounded:
+        value = result.bound
     # Problem.unpack knows neither a limit with no point nor an optimum that is not attained.
     problem._status, problem._value = status, value
     problem._solution = Solution(status, value, values, {}, {})
