@@ -98,6 +98,7 @@ def test_a_cube_cut_to_a_solid_a_point_or_nothing(level, vertices, edges):
     ax = plot.polytope(P, labels=["a", "b", "$^$"])
     assert len(line(ax, "_vertices").get_data_3d()[0]) == vertices
     assert np.isnan(line(ax, "_edges").get_data_3d()[0]).sum() == edges
+    assert np.abs(ax.get_w_lims()).max() < 1.2
     ax.figure.canvas.draw()
 
 

@@ -7,6 +7,7 @@ import threading
 
 import pytest
 
+import globopt as go
 from globopt.progress import ProgressBar
 from globopt.result import Result, Status
 
@@ -54,6 +55,13 @@ def test_it_takes_an_infeasible_problem_and_leaves_no_thread(capsys):
     before = set(threading.enumerate())
     assert "fun inf" in last_line(capsys, True, state(math.inf, math.inf, status=Status.infeasible))
     assert set(threading.enumerate()) <= before
+
+
+def test_a_verbose_solve_ends_with_a_full_bar(capsys):
+    x = go.Variable(2, lb=0, ub=3)
+    go.minimize(x[0] + 2 * x[1], [go.norm(x) >= 2], verbose=True)
+    line = capsys.readouterr().err.rpartition("\r")[2]
+    assert line.startswith("100%") and "fun 2," in line
 
 
 def test_tqdm_is_not_imported_until_a_bar_shows():

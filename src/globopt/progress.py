@@ -63,7 +63,7 @@ class ProgressBar(_LazyBar):
                 self._percent = max(self._percent, int(99 * share))
         if self._is_due(result.time):
             state = f"gap {gap:.1e}, fun {result.fun:.7g}, bound {result.bound:.7g}, nit {result.nit:,}"
-            self._show(100 if result.success else self._percent, f"{state}, {result.time:.1f} s")
+            self._show(100 if result.success or gap <= self._goal else self._percent, f"{state}, {result.time:.1f} s")
 
 
 class BatchBar(_LazyBar):

@@ -44,7 +44,10 @@ def polytope(polytope: Polytope, *, labels: Sequence[str] | None = None, ax: Any
     elif faces:
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        ax.add_collection3d(Poly3DCollection(faces, facecolors=BLUE, alpha=0.15, linewidths=0))
+        # Matplotlib pads shorter faces with uninitialised numbers, and takes the axes' limits from those too.
+        longest = max(map(len, faces))
+        padded = [np.pad(face, ((0, longest - len(face)), (0, 0)), mode="edge") for face in faces]
+        ax.add_collection3d(Poly3DCollection(padded, facecolors=BLUE, alpha=0.15, linewidths=0))
     # One line for all the edges, broken by NaN.
     ends = np.concatenate((vertices[polytope.edges], np.full((len(polytope.edges), 1, d), np.nan)), axis=1)
     ax.plot(*ends.reshape(-1, d).T, color=BLUE, linewidth=1.2, label="_edges")

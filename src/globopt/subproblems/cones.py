@@ -34,7 +34,8 @@ class Cones(NamedTuple):
         return vector[self.first : second].reshape(-1, 3).T, vector[second:third].reshape(-1, 3).T, vector[third:]
 
     def heads(self) -> Indices:
-        return np.subtract(self.lengths.cumsum(), self.lengths, dtype=np.intp)
+        heads: Indices = self.lengths.cumsum() - self.lengths
+        return heads
 
     def tail_norms(self, second_order: Floats) -> Floats:
         squares = second_order**2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from math import inf
 from threading import Event
 from typing import Any
@@ -28,12 +29,11 @@ class Highs:
     """One model, whose basis is carried from question to question. The extra row is its last."""
 
     def __init__(self, program: Program, clock: Clock) -> None:
-        import highspy
-
+        highspy = import_module("highspy")  # its stubs lack methods that it has
         if program.cones.exist or len(program.squared):
             raise ValueError("HiGHS is given linear programs only")
         self.library, self.clock, self.matrix = highspy, clock, program.matrix
-        self.highs: Any = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
+        self.highs = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
         self.set(output_flag=False, threads=1, small_matrix_value=1e-12)
         row, column, value, height, width = program.matrix
         order = row.argsort(kind="stable")
