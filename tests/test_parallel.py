@@ -106,6 +106,21 @@ def test_a_script_needs_no_main_guard(tmp_path, with_thread):
     assert output == "started\noptimal optimal error optimal\n"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_forking_executor_serves_the_batch_that_started_it_and_later_ones(tmp_path):
+    output = run_script(
+        tmp_path,
+        """
+        from concurrent.futures import ProcessPoolExecutor
+        from multiprocessing import get_context
+        with ProcessPoolExecutor(2, get_context("fork")) as executor:
+            for c in (0, -1):
+                print(*(round(r.fun, 6) for r in go.solve_many([farthest(c), farthest(c - 1)], workers=executor)))
+        """,
+    )
+    assert output == "2.0 8.0\n8.0 18.0\n"
+
+
 @posix
 def test_ctrl_c_keeps_the_finished_results_and_leaves_no_worker(tmp_path):
     output = run_script(

@@ -117,6 +117,8 @@ class Batch:
         self.bar.update(len(self.finished), self.not_optimal)
 
     def solve(self, workers: int | Executor) -> None:
+        import globopt.methods.driver  # noqa: F401  (once here, and not in every fork)
+
         self.report()
         if not isinstance(workers, int):
             self.solve_on_executor(workers)
@@ -129,12 +131,9 @@ class Batch:
             self.report()
 
     def solve_on_executor(self, executor: Executor) -> None:
-        from concurrent.futures import ThreadPoolExecutor
+        from globopt.parallel.executors import pool_of
 
-        from globopt.parallel.executors import ExecutorPool, ThreadPool
-
-        kind = ThreadPool if isinstance(executor, ThreadPoolExecutor) else ExecutorPool
-        pool = kind(executor, self.problems, self.options)
+        pool = pool_of(executor, self.problems, self.options)
         self.deal(pool)
         if pool.width == 0:  # it broke, and whatever killed its worker must not run in this process
             self.solve_on_processes(getattr(executor, "_max_workers", 1), last_resort=True)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -14,6 +15,8 @@ from globopt.problem import Problem
 from globopt.result import Result
 
 FIRST_WIDTH, MOST_WIDTH = 8, 4096
+
+_inheritance: dict[bytes, tuple[Sequence[Problem], Mapping[str, Any]]] = {}  # the batches under way
 
 
 class ExecutorPool:
@@ -25,14 +28,14 @@ class ExecutorPool:
         self.chunks: dict[Future[Reply], list[int]] = {}
         self.finished: SimpleQueue[Future[Reply]] = SimpleQueue()
 
-    def start(self, problems: list[Problem]) -> Future[Reply]:
+    def start(self, chunk: list[int]) -> Future[Reply]:
         # A cluster's workers do not share our __main__. Its client has imported cloudpickle, which sends the code too.
-        pickler = pickle if isinstance(self.executor, ProcessPoolExecutor) else sys.modules.get("cloudpickle", pickle)
-        return self.executor.submit(solve_packed, pack(problems, self.options, pickler.dumps))
+        pickler = sys.modules.get("cloudpickle", pickle)
+        return self.executor.submit(solve_packed, pack([self.problems[i] for i in chunk], self.options, pickler.dumps))
 
     def submit(self, chunk: list[int]) -> None:
         try:
-            future = self.start([self.problems[i] for i in chunk])
+            future = self.start(chunk)
         except Exception as error:
             future = Future()
             future.set_exception(error)
@@ -55,13 +58,45 @@ class ExecutorPool:
             future.cancel()
 
 
+class LocalProcessPool(ExecutorPool):
+    """Workers that are forked during the batch have its problems already. Pickling a small problem costs a quarter
+    as much as solving it, so they are sent only positions until one turns out not to have them."""
+
+    def __init__(self, executor: Executor, problems: Sequence[Problem], options: Mapping[str, Any]) -> None:
+        super().__init__(executor, problems, options)
+        self.key = os.urandom(16)
+        _inheritance[self.key] = problems, options
+
+    def start(self, chunk: list[int]) -> Future[Reply]:
+        if self.key in _inheritance:
+            return self.executor.submit(solve_inherited, self.key, chunk)
+        return self.executor.submit(solve_packed, pack([self.problems[i] for i in chunk], self.options))
+
+    def collect(self, seconds: float) -> list[tuple[list[int], Reply | BaseException]]:
+        ended = super().collect(seconds)
+        if any(isinstance(reply, NotStarted) for _, reply in ended):
+            _inheritance.pop(self.key, None)
+        return ended
+
+    def close(self) -> None:
+        _inheritance.pop(self.key, None)
+        super().close()
+
+
+def solve_inherited(key: bytes, chunk: list[int]) -> Reply:
+    if key not in _inheritance:
+        raise NotStarted
+    problems, options = _inheritance[key]
+    return solve_chunk([problems[i] for i in chunk], options)
+
+
 class ThreadPool(ExecutorPool):
     """Nothing is pickled, and closing stops the solves that are running."""
 
     closed = False
 
-    def start(self, problems: list[Problem]) -> Future[Reply]:
-        wanted = (problem for problem in problems if not self.closed)
+    def start(self, chunk: list[int]) -> Future[Reply]:
+        wanted = (self.problems[i] for i in chunk if not self.closed)
         return self.executor.submit(solve_chunk, wanted, {**self.options, "callback": self.look})
 
     def look(self, result: Result) -> None:
@@ -73,3 +108,11 @@ class ThreadPool(ExecutorPool):
     def close(self) -> None:
         self.closed = True
         super().close()
+
+
+def pool_of(executor: Executor, problems: Sequence[Problem], options: Mapping[str, Any]) -> ExecutorPool:
+    if isinstance(executor, ThreadPoolExecutor):
+        return ThreadPool(executor, problems, options)
+    if isinstance(executor, ProcessPoolExecutor):
+        return LocalProcessPool(executor, problems, options)
+    return ExecutorPool(executor, problems, options)

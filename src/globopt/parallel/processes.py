@@ -14,7 +14,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn
 
-import globopt.methods.driver  # noqa: F401  (once here, and not in every fork)
 from globopt.parallel.jobs import NotStarted, Reply, pack, solve_chunk, solve_packed
 from globopt.problem import Problem
 
