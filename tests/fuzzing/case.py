@@ -1,0 +1,74 @@
+"""A problem as text, and rewritings of it that keep its answer."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+BLACK_BOXES = {
+    "bowl": "go.convex(lambda y: np.sqrt(1 + y @ y), lambda y: y / np.sqrt(1 + y @ y))",
+    "funnel": "go.convex(lambda y: np.abs(y).sum(), np.sign)",
+    "dome": "go.concave(lambda y: -(y @ y), lambda y: -2 * y)",
+}
+_CALL = re.compile(r"\b(sum|prod|max|min|maximum|minimum|sum_squares|quad_form|norm|abs|exp|log|sqrt|log_sum_exp)\(")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The texts are Python expressions in the vector ``x``, the names in ``data`` and globopt's functions."""
+
+    family: str
+    sense: str
+    objective: str
+    constraints: tuple
+    data: dict
+    lb: np.ndarray
+    ub: np.ndarray
+
+    @property
+    def n(self):
+        return len(self.lb)
+
+    @property
+    def sign(self):
+        return 1.0 if self.sense == "min" else -1.0
+
+    def uses(self, name):
+        return any(re.search(rf"\b{name}\b", text) for text in (self.objective, *self.constraints))
+
+    def script(self):
+        """Python source that defines ``problem``."""
+        lines = ["import numpy as np, globopt as go", "from numpy import inf"]
+        lines += [f"{name} = np.array({value.tolist()})" for name, value in self.data.items() if self.uses(name)]
+        lines += [f"{name} = {source}" for name, source in BLACK_BOXES.items() if self.uses(name)]
+        lines.append(f"x = go.Variable({self.n}, lb={self.lb.tolist()}, ub={self.ub.tolist()})")
+        formulas = _CALL.sub(r"go.\1(", f"{self.objective}, [{', '.join(self.constraints)}]")
+        return "\n".join([*lines, f"problem = go.Problem({formulas}, sense={self.sense!r})"])
+
+    def build(self):
+        """The ``globopt.Problem``, from the very script that a report shows."""
+        names = {}
+        exec(self.script(), names)
+        return names["problem"]
+
+    def _substitute(self, text, lb, ub, **data):
+        objective, *constraints = (re.sub(r"\bx\b", text, old) for old in (self.objective, *self.constraints))
+        return replace(self, objective=objective, constraints=tuple(constraints), data=self.data | data, lb=lb, ub=ub)
+
+    def permuted(self, order):
+        back = np.argsort(order)
+        return self._substitute(f"x[{order.tolist()}]", self.lb[back], self.ub[back])
+
+    def in_units(self, units):
+        return self._substitute("(x / units)", self.lb * units, self.ub * units, units=units)
+
+    def shifted(self, offset):
+        return self._substitute("(x - offset)", self.lb + offset, self.ub + offset, offset=offset)
+
+    def times(self, factor):
+        """The optimum is multiplied by ``factor``. A negative one swaps min and max."""
+        sense = self.sense if factor > 0 else {"min": "max", "max": "min"}[self.sense]
+        return replace(self, objective=f"{factor!r} * ({self.objective})", sense=sense)
+
+    def subject_to(self, *constraints):
+        return replace(self, constraints=(*self.constraints, *constraints))
