@@ -9,6 +9,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from globopt.curve import parametric_curve
 from globopt.drivers import bbp, conical, sam
 from globopt.errors import ModelError, StructureError
 from globopt.interop.files import read
@@ -65,6 +66,7 @@ __all__ = [
     "minimize",
     "minimum",
     "norm",
+    "parametric_curve",
     "prod",
     "quad_form",
     "read",
