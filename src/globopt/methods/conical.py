@@ -98,7 +98,7 @@ def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) ->
             step = None
     if step is not None and task.tape.is_feasible(start := x + step * ray, task.ledger.tolerance):
         task.ledger.submit(start)
-        return Verdict(Stop.CLOSED, Status.UNBOUNDED, "The objective improves without end along a ray.", ray)
+        return Verdict(Stop.CLOSED, Status.unbounded, "The objective improves without end along a ray.", ray)
 
     from globopt.methods import bbp
 

@@ -16,6 +16,7 @@ from globopt._core.rows import Rows
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape
 from globopt.modeling.algebra import Floats
+from globopt.structure.image import repeat
 
 _DEPENDENT = 1e-12  # an equation of unit length that elimination shrinks to this repeats the others
 
@@ -85,17 +86,28 @@ class Substitution:
     """Copies a tape's formulas into a graph, with affine rows of that graph in place of the tape's variables."""
 
     def __init__(self, graph: Graph, tape: Tape, variables: Rows) -> None:
-        self._graph, self._tape, self._images = graph, tape, dict(enumerate(graph.nodes(variables)))
+        self._graph, self._tape, self._images = graph, tape, {j: variables.take([j]) for j in range(tape.n)}
 
     def __call__(self, rows: Rows) -> Rows:
+        tape, images = self._tape, self._images
+        for node in tape.below(rows.dense()[0].tolist()):
+            if node in images:
+                continue
+            if tape.kind(node) == Op.LINEAR:
+                images[node] = self._sums(tape.rows((node,)))
+                continue
+            arguments = [images[argument] for argument in tape.arguments(node)]
+            if tape.kind(node) == Op.POWER and tape.parameter(node) > 1 and not tape.parameter(node).is_integer():
+                arguments = [self._graph.maximum([*arguments, Rows.constant(0.0)])]  # convex beyond its domain too
+            images[node] = repeat(self._graph, tape, node, arguments)
+        return self._sums(rows)
+
+    def _sums(self, rows: Rows) -> Rows:
         if rows.is_constant:
             return rows
         nodes, matrix = rows.dense()
-        copies = [self._copy(node) for node in nodes.tolist()]
-        return Rows.of(copies).premultiply(matrix) + Rows.constant(rows.offsets())
-
-    def _copy(self, node: int) -> int:
-        return self._images[node] if node in self._images else self._graph.transplant(self._tape, node, self._images)
+        terms = Rows.concatenate([self._images[node] for node in nodes.tolist()])
+        return terms.premultiply(matrix) + Rows.constant(rows.offsets())
 
 
 def on_chart(chart: Chart) -> tuple[Graph, Rows]:
@@ -131,4 +143,6 @@ def is_convex_above(function: Tape, floor: ArrayLike) -> bool:
     graph = Graph(floor, np.full(function.n, math.inf))
     copy = Substitution(graph, function, Rows.of(range(function.n)))
     tape = compile_graph(graph, copy(Rows.of((function.objective,))))[0]
+    if tape.constrained() or (tape.all_limits()[0][: tape.n] != floor).any():  # a domain begins above the floor
+        return False
     return analyse(tape, 0) and bool(tape.curvature(tape.objective) & CONVEX) and within_domains(tape, strictly=False)

@@ -1,0 +1,88 @@
+"""From a typed problem to a result, through the plain algorithms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from globopt._core.clock import Clock
+from globopt._core.codes import Stop
+from globopt.errors import ModelError
+from globopt.methods import bbp_published, conical_published, driver, sam_published
+from globopt.methods.denominators import Zero
+from globopt.methods.report import Reporter
+from globopt.methods.task import Task, Verdict
+from globopt.modeling.model import Model
+from globopt.modeling.operators import as_expression
+from globopt.options import Options
+from globopt.reference.cones import Cones
+from globopt.reference.prism import Prism
+from globopt.reference.search import Tally
+from globopt.reference.simplices import PenaltySimplices
+from globopt.result import Result, Status
+
+
+def sam(f: Any, g: Any, constraints: Any = (), **options: Any) -> Result:
+    """Minimise ``f / g``, for convex f and g, by the published SAM. See `globopt.sam`."""
+    return _solve(Model(as_expression(f) / as_expression(g), constraints), "sam", _sam, options)
+
+
+def bbp(f: Any, outside: Any, constraints: Any = (), **options: Any) -> Result:
+    """Minimise a convex f under a reverse convex constraint, by the published BB-P. See `globopt.bbp`."""
+    return _solve(Model(f, [outside, () if constraints is None else constraints]), "bbp", _bbp, options)
+
+
+def conical(cost: Any, outside: Any, constraints: Any = (), **options: Any) -> Result:
+    """Solve a linear program with a reverse convex constraint, by the published cones. See `globopt.conical`."""
+    return _solve(Model(cost, [outside, () if constraints is None else constraints]), "conical", _conical, options)
+
+
+def _sam(task: Task) -> Verdict:
+    problem = sam_published.prepare(task)
+    if isinstance(problem, Verdict):
+        return problem
+    with Tally(task.ledger) as tally:
+        return Verdict(Prism(problem, tally).run())
+
+
+def _bbp(task: Task) -> Verdict:
+    problem = bbp_published.prepare(task)
+    if isinstance(problem, Verdict):
+        return problem
+    with Tally(task.ledger) as tally:
+        return Verdict(PenaltySimplices(problem, tally, task.options).run())
+
+
+def _conical(task: Task) -> Verdict:
+    prepared = conical_published.prepare(task)
+    if isinstance(prepared, Verdict):
+        return prepared
+    apex, space = prepared
+    with Tally(task.ledger) as tally:
+        return Verdict(Cones(apex.problem, space, tally, tighten=task.options.tighten).run())
+
+
+def _solve(model: Model, name: str, method: Callable[[Task], Verdict], given: dict[str, Any]) -> Result:
+    options = Options.parse({"method": name, "published": True} | given)
+    if options.method != name or not options.published:
+        raise ModelError(f"reference.{name} is the published {name}, so leave out method= and published=.")
+    if options.x0 is not None and options.x0.shape != (model.size,):
+        raise ModelError(f"x0 has shape {options.x0.shape}, but the problem has {model.size} variables.")
+    clock = Clock(math.inf if options.time_limit is None else options.time_limit)
+    reporter = Reporter(model, options, clock)
+    try:
+        with np.errstate(all="ignore"):
+            form, task = driver.open_task(model, options, clock)
+            reporter.follow(form, task)
+            if options.x0 is not None:
+                task.ledger.submit(options.x0 if form.lifted.shift is None else options.x0 - form.lifted.shift)
+            ending = driver.prepare(form, task)
+            return reporter.undefined(ending) if isinstance(ending, Zero) else reporter.finish(ending or method(task))
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = reporter.result(Verdict(Stop.TIME, Status.interrupted))  # type: ignore[attr-defined]
+        raise
+    finally:
+        reporter.close()
