@@ -206,7 +206,9 @@ class _Polygonal(ParametricCurve):
 
     def _value(self, level: float) -> float:
         slack = _ROUNDING * abs(level)
-        return min(line.at(level) for line in self._lines) if self._lo - slack <= level <= self._hi + slack else -math.inf
+        return (
+            min(line.at(level) for line in self._lines) if self._lo - slack <= level <= self._hi + slack else -math.inf
+        )
 
     def _zero(self, side: float) -> float | None:
         ends = [side * end for end in (self._lo, self._hi)]
