@@ -1,0 +1,5 @@
+"""Import this before NumPy to keep its linear algebra on one thread."""
+
+import os
+
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
