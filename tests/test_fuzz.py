@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-
-import globopt as go
 from fuzzing.generator import STRUCTURED, generate
 from fuzzing.judge import examine, judge, runs
 from fuzzing.runner import report, survey
+
+import globopt as go
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 

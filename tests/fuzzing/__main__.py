@@ -8,6 +8,7 @@ import sys
 
 from fuzzing.generator import generate
 from fuzzing.runner import report, survey
+from fuzzing.shrink import shrink
 
 
 def _tally(title, counts):
@@ -21,6 +22,7 @@ def main():
     parser.add_argument("--time-limit", type=float, default=1.0, help="seconds for each solve")
     parser.add_argument("--log", help="a file that gets a copy of the output")
     parser.add_argument("--show", action="store_true", help="print every problem, with each method's status")
+    parser.add_argument("--shrink", action="store_true", help="simplify each wrong problem while it stays wrong")
     args = parser.parse_args()
     verdicts, statuses, methods, kinds = (collections.Counter() for _ in range(4))
     with open(args.log, "w", encoding="utf-8") if args.log else contextlib.nullcontext() as log:
@@ -37,7 +39,9 @@ def main():
             kinds.update(f"{f.verdict}: {f.kind} [{f.options.get('method')}]" for f in outcome.findings[:1])
             if args.show:
                 say(f"# {outcome.verdict}: {outcome.statuses}")
-            if args.show or outcome.findings:
+            if args.shrink and outcome.verdict == "wrong":
+                say(report(outcome.seed, *shrink(generate(outcome.seed), outcome.findings[0])))
+            elif args.show or outcome.findings:
                 say(report(outcome.seed, generate(outcome.seed), outcome.findings))
         for kind, count in sorted(kinds.items()):
             say(f"# {count:6} {kind}")

@@ -1,5 +1,6 @@
 """Seeded random problems: half from the classes that have methods of their own, half from the whole grammar."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -40,6 +41,8 @@ class _Author:
         share = rng.integers(0, 3, self.n) / 2 if self.whole else rng.uniform(0.1, 0.9, self.n)
         self.anchor = self.lb + share * (self.ub - self.lb)
         corners = np.where(rng.random((40, self.n)) < 0.5, self.lb, self.ub)
+        if tame:
+            corners = list(itertools.product(*zip(self.lb, self.ub, strict=True)))
         self.probes = np.vstack([self.anchor, corners, rng.uniform(self.lb, self.ub, (24, self.n))])
 
     def chance(self, probability):
@@ -82,6 +85,7 @@ class _Author:
         least = self.values(text).min()
         if self.mischief(doubt):
             return self.plus(text, self.pick(0.0, -np.round(least, 2), -np.round(least) - 1))
+        least = min(least, 0.0) if self.tame else least  # the probes may miss the lowest point of a convex text
         return self.plus(text, np.ceil(-least) + self.numbers(0.6, 2))
 
     def entry(self):

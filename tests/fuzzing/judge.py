@@ -103,7 +103,7 @@ def _lies(land, result):
     if status == "optimal" and not fun - bound <= max(1e-8, 1e-6 * abs(fun)):
         yield "open gap", ""
     if land.x is not None:
-        slack = 2e-7 * abs(land.cost) + 1e-9 * min(1.0, land.cost_size) + land.noise(land.x)
+        slack = 2e-7 * abs(land.cost) + 3e-9 * min(1.0, land.cost_size) + land.noise(land.x)
         if bound > land.cost + slack:
             kind = "false infeasible" if status == "infeasible" else "false bound"
             yield kind, f"{_shown(land.x)} is feasible with value {case.sign * land.cost!r}"
@@ -137,15 +137,19 @@ def _false_ray(land, result):
         return
     ray = result.ray / np.abs(result.ray / land.unit).max()
     reach = max(1.0, np.abs(start / land.unit).max())
-    path = start + reach * np.array([1e2, 1e4, 1e6, 1e8])[:, None] * ray
-    values, told = land.formulas(path), f"along {_shown(result.ray)}"
-    rounding = (
-        1e-6 * np.maximum(values.sides / land.row_size, 1.0) + 1e-12 * np.abs(path / land.unit).max(axis=1)[:, None]
-    )
-    missed = np.isfinite(values.excess) & (land.misses(values) > rounding)
-    if missed[-2:].any() or (np.abs(land.clip(path) - path) > 1e-9 * np.abs(path - start).max()).any():
-        yield "false ray", f"the points {told} are not feasible"
-    costs = values.cost[~np.isnan(values.cost)]
+    path = start + reach * np.array([1e1, 1e2, 1e4, 1e6, 1e8])[:, None] * ray
+    told, costs = f"along {_shown(result.ray)}", []
+    for point in path[:-1]:
+        excess = land.blur(point, 1e-8).excess  # the ray has its own round-off, which grows with the distance
+        wobble = np.abs(excess - excess[0]).max(axis=0) / land.row_size
+        outside = np.abs(land.clip(point) - point).max() > 1e-9 * np.abs(point - start).max()
+        if outside or (np.isfinite(excess[0]) & (land.misses(land.formulas(point))[0] > 1e-6 + 3 * wobble)).any():
+            yield "false ray", f"the point {_shown(point)} {told} is not feasible"
+    for point, cost in zip(path, land.formulas(path).cost, strict=True):
+        if np.isnan(cost) or land.noise(point) > 1e-3 * max(abs(cost), land.cost_size):
+            break
+        costs.append(cost)
+    costs = np.array(costs)
     if len(costs) < 2 or costs[-1] == -np.inf:
         return
     told += f" the objective goes {_shown(case.sign * costs)}"

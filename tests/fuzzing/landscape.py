@@ -58,9 +58,16 @@ class Landscape:
             self.pole = points[np.argmax(feasible & poles)]
         costs = np.where(feasible & ~poles & np.isfinite(values.cost), values.cost, np.inf)
         best = np.argmin(costs)
-        if costs[best] < self.cost:
+        if costs[best] < self.cost and self._is_on_equalities(points[best]):
             self.x, self.cost = points[best], float(costs[best])
         return costs
+
+    def _is_on_equalities(self, x):
+        """A small miss is not enough: ``y**2 == 0`` misses by 1e-16 at a distance of 1e-8."""
+        if not self._values.equality.any():
+            return True
+        excess = self.blur(x, 1e-12).excess[:, self._values.equality]
+        return bool((np.abs(excess[0]) <= np.abs(excess - excess[0]).max(axis=0)).all())
 
     def explore(self):
         costs = self.offer(self._points, self._values)
