@@ -20,18 +20,18 @@ def convex_ratio(n=4):
         go.exp(rng.normal(size=(3, n)) @ x / n)
     )
     g = go.sum_squares(rng.normal(size=(n, n)) @ x - rng.normal(size=n))
-    return (f + 1, g + 1, [go.sum_squares(x) <= 4]), {}
+    return (f + 1, g + 1, [go.sum_squares(x) <= 4]), {"rtol": 1e-8}
 
 
 def outside_a_ball():
     x = go.Variable(2)
-    return ([1, 2] @ (x - [0.3, 0.2]) ** 2, go.sum_squares(x) >= 1, [go.sum(x) <= 3]), {"rtol": 1e-4}
+    return ([1, 2] @ (x - [0.3, 0.2]) ** 2, go.sum_squares(x) >= 1, [go.sum(x) <= 3]), {"rtol": 3e-4}
 
 
 def outside_an_ellipsoid(n=6):
     rng, x = np.random.default_rng(0), go.Variable(n, lb=0)
     rows = [rng.uniform(-0.5, 1, (2 * n, n)) @ x <= rng.uniform(0.5, 1.5, 2 * n), go.sum(x) <= 5]
-    outside = go.sum_squares((np.eye(n) + 0.3 * rng.normal(size=(n, n))) @ x - 0.2) >= 4
+    outside = go.sum_squares((np.eye(n) + 0.3 * rng.normal(size=(n, n))) @ x - 0.2) >= 3
     return (rng.uniform(0.1, 1, n) @ x, outside, rows), {}
 
 

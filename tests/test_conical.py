@@ -104,6 +104,12 @@ def test_an_endless_ray_of_zero_cost_inside_the_region(form):
     assert_optimum(solve(x[0] + 3 * x[1], constraints, **form), 2)
 
 
+def test_a_feasible_ray_of_zero_cost_along_the_boundary_of_the_region():
+    x = go.Variable(4, lb=0)  # x[2] lowers the first entry for nothing, and leaves the second alone
+    outside = go.maximum(x[0] - 2 * x[2], x[1] + 0.5 * x[3] - x[0]) >= 10
+    assert_optimum(solve(3 * x[0] + 2 * x[1] + 2 * x[3], [outside, x[1] - x[2] <= 12]), 20)
+
+
 @each_form
 def test_three_rows_meet_at_the_apex(form):
     x = go.Variable(2, lb=[3, -2])
@@ -155,6 +161,12 @@ def test_an_inactive_region_needs_no_cone(form):
 
 
 @each_form
+def test_a_region_that_the_bounds_make_a_half_space(form):
+    x = go.Variable(2, lb=0)
+    assert_optimum(solve(3 * x[0] + x[1], [abs(x[0] + 2 * x[1] + 1) >= 5], **form), 2)
+
+
+@each_form
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_units_do_not_matter(form, unit):
     x = go.Variable(3, lb=0)
@@ -193,6 +205,12 @@ def test_a_function_that_is_convex_only_on_the_orthant(lb, cost, outside, optimu
     assert_optimum(solve(cost @ x, [outside(x)]), optimum)
     with pytest.raises(go.StructureError, match="everywhere"):
         solve(cost @ x, [outside(x)], published=True)
+
+
+def test_a_region_that_reaches_the_rim_of_its_domain_is_refused():
+    x = go.Variable(2, lb=0, ub=5)
+    with pytest.raises(go.StructureError, match="rim"):
+        solve(-x[0] - 3 * x[1], [go.sum(go.sqrt(x)) <= 2])
 
 
 @each_form

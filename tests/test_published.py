@@ -1,4 +1,4 @@
-"""The published SAM and BB-P on the problems where a literal reading of the papers fails, and beyond their assumptions."""
+"""The published SAM and BB-P where a literal reading of the papers fails, and beyond their assumptions."""
 
 import math
 
@@ -40,6 +40,12 @@ def test_sam_reaches_an_optimum_on_a_curved_boundary_at_any_scale(sam, unit):
     result = sam(f, g, [go.sum_squares(x) <= 1])
     assert_brackets(result, DISC_OPTIMUM)
     assert result.nit < 60
+
+
+def test_sam_with_variables_in_very_different_units(sam):
+    x = go.Variable(2) * [1e-4, 1e4]
+    f, g = 1 + go.sum_squares(x - [2, 0]), 1 + go.sum_squares(x - [0, 2])
+    assert_brackets(sam(f, g, [go.sum_squares(x) <= 1]), DISC_OPTIMUM)
 
 
 def test_sam_skips_vertices_where_the_denominator_is_negative(sam):

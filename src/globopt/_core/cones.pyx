@@ -126,7 +126,7 @@ cdef class Cones(Subdivision):
         return longest
 
     cdef int deepest_edge(self, Node* node, int* first, int* second) except -1 nogil:
-        """The two rays whose part of the LP's solution is deepest in the region. Returns 0, and leaves them, if none does."""
+        """Set the two rays whose part of the LP's solution is deepest in the region. Returns 0 if none is in it."""
         cdef double share, value, score, best = ON_BOUNDARY
         cdef double* u
         cdef double* v

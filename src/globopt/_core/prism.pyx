@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, isfinite, sqrt
+from libc.math cimport INFINITY, isfinite
 from libcpp.vector cimport vector
 
 from .arrays cimport fill
@@ -13,8 +13,6 @@ from .ledger cimport MEMORY, RUNNING, STUCK, Ledger
 from .polytope cimport VertexGraph
 
 cnp.import_array()
-
-cdef double THICKNESS = 1e-12  # of the polytope around a flat set, so that round-off does not decide its structure
 
 
 @cython.final
@@ -29,7 +27,7 @@ cdef class Prism:
     cdef Crossing phi, h  # h is None if all constraints are linear
     cdef vector[double] centre, origin, basis  # x = origin + basis @ u
     cdef double centre_phi, centre_h, unit, offset
-    cdef bint is_reciprocal
+    cdef bint is_reciprocal, has_interior
     cdef vector[double] heights, denominators  # t and g of each vertex; t is +inf once it is known to be gone
     cdef vector[double] vertex, heading, point, normal, x
 
@@ -39,6 +37,7 @@ cdef class Prism:
         if problem.h is not None:
             self.h, self.centre_h = Crossing(problem.h), problem.h(problem.centre[:self.n])[0]
         self.unit, self.offset, self.is_reciprocal = problem.ratio
+        self.has_interior = problem.has_interior
         fill(self.centre, problem.centre, self.n + 1)
         fill(self.origin, problem.chart.origin, ledger.tape.n)
         fill(self.basis, problem.chart.basis, ledger.tape.n * self.n)
@@ -133,8 +132,8 @@ cdef class Prism:
         points on the way. Returns 1 if one was kept."""
         cdef int k, kept = 0
         self.point = self.vertex
-        if not self.centre_phi < 0.0:
-            return 0  # no interior: the tangent is taken at the vertex itself
+        if not self.has_interior:
+            return 0  # the tangent is taken at the vertex itself
         for k in range(self.n + 1):
             self.heading[k] = self.vertex[k] - self.centre[k]
         if self.h is not None and self.step_to_boundary(self.h, self.centre_h):
@@ -156,8 +155,6 @@ cdef class Prism:
         cdef int i
         self.phi.function.evaluate(self.point.data(), &value, self.normal.data())
         level = dot(self.n + 1, self.normal.data(), self.point.data()) - value
-        if not self.centre_phi < 0.0:
-            level += THICKNESS * sqrt(dot(self.n, self.normal.data(), self.normal.data()))
         if not isfinite(level) or not self.polytope.cut(self.normal.data(), level, chosen, True):
             return 0
         for i in self.polytope.created:

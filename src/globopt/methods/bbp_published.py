@@ -10,6 +10,7 @@ import numpy as np
 from globopt._core.codes import Outcome, Stop
 from globopt._core.compiler import compile_graph
 from globopt._core.graph import Graph
+from globopt._core.local import local_solver
 from globopt._core.penalty_simplices import PenaltySimplices
 from globopt._core.rows import Rows
 from globopt._core.search import Frontier
@@ -84,13 +85,13 @@ def prepare(task: Task) -> PenaltyProblem | Verdict:
 def _first_simplex(task: Task, convex: Tape, region: Region, start: Floats) -> Enclosure | Verdict:
     """Some optimum lies on the region's boundary, so the simplex need only hold the feasible set's part inside it."""
     ledger = task.ledger
-    found = enclose(task, convex_solver(_inside(convex, region, math.inf), ledger.clock), start, _MARGIN)
+    found = enclose(task, convex_solver(_inside(convex, region, math.inf), ledger.clock), start, margin=_MARGIN)
     if isinstance(found, Unbounded):
-        from globopt._core.local import local_solver
-
         local_solver(task.tape, ledger).descend(start)
         if ledger.fun < math.inf:
-            found = enclose(task, convex_solver(_inside(convex, region, ledger.fun), ledger.clock), start, _MARGIN)
+            found = enclose(
+                task, convex_solver(_inside(convex, region, ledger.fun), ledger.clock), start, margin=_MARGIN
+            )
     if isinstance(found, Unbounded):
         raise needs_bounds(task.describe, convex, found)
     return found

@@ -13,6 +13,7 @@ from globopt._core.cone_lp import TangentLP
 from globopt._core.cone_spaces import BasisCones, ImageCones
 from globopt._core.cones import Cones
 from globopt._core.crossing import Crossing
+from globopt._core.local import local_solver
 from globopt._core.search import Frontier
 from globopt.errors import StructureError
 from globopt.methods.task import Task, Verdict
@@ -44,6 +45,14 @@ def solve(task: Task) -> Verdict:
             "The forbidden region reaches the rim of its function's domain, where the conical method's bound does "
             "not converge. Use method='bbp' or 'auto'."
         )
+    return conclude(apex.problem, stop)
+
+
+def conclude(problem: LinearKeepOut, stop: int) -> Verdict:
+    if stop == Stop.STUCK and problem.floor is not None:
+        return Verdict(stop, message="Cones may not close in near the rim of a function's domain: use method='auto'.")
+    if stop == Stop.STUCK and not problem.is_bounded:
+        return Verdict(stop, message="Cones may not close in on an unbounded set: give every variable lb= and ub=.")
     return Verdict(stop)
 
 
@@ -52,7 +61,7 @@ def lay_cones(task: Task, apex: Apex) -> Cones:
     problem, lp, values, states = apex
     # Spare dimensions hold rays along which the region does not change. Cones close in on those only if the feasible
     # set is bounded.
-    widest = _SURROGATE_GAIN if np.isfinite(problem.hi - problem.lo).all() else 1
+    widest = _SURROGATE_GAIN if problem.is_bounded else 1
     if problem.floor is None and len(movable(problem, states)) <= widest * len(problem.image):
         return BasisCones(problem, basis_space(problem, values, states, rescale=True), lp, task.ledger, False, True)
     space = image_space(problem, problem.image @ values[: len(problem.cost)] + problem.image_offset)
@@ -71,11 +80,11 @@ def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict:
     stop = ledger.certify(bound)
     if stop != Stop.RUNNING:
         return Verdict(stop)
-    if outcome != Outcome.SOLVED or problem.function is None:
-        return Verdict(Stop.STUCK)
-    y = problem.image @ values[:n] + problem.image_offset
-    if not problem.function(y if problem.floor is None else np.maximum(y, problem.floor))[0] < 0:
-        return Verdict(Stop.STUCK)
+    y = np.maximum(problem.image @ values[:n] + problem.image_offset, problem.floor or -math.inf)
+    if outcome != Outcome.SOLVED or problem.function is None or not problem.function(y)[0] < 0:
+        # Only round-off keeps the gap open. A nearby point, and the objective's range, may have less of it.
+        local_solver(task.tape, ledger).descend(values[:n])
+        return Verdict(ledger.certify(task.tape.range(task.tape.objective)[0]) or Stop.STUCK)
     if not len(movable(problem, states)):  # the equations leave no other point
         return Verdict(ledger.certify(math.inf))
     return Apex(problem, lp, values, states)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from globopt._core.cone_spaces import BasisCones
 from globopt._core.search import Frontier
 from globopt.errors import StructureError
-from globopt.methods.conical import Apex, find_apex
+from globopt.methods.conical import Apex, conclude, find_apex
 from globopt.methods.task import Task, Verdict
 from globopt.structure.linear_keep_out import BasisSpace, basis_space, linear_keep_out
 
@@ -30,4 +30,4 @@ def solve(task: Task) -> Verdict:
         return prepared
     apex, space = prepared
     cones = BasisCones(apex.problem, space, apex.lp, task.ledger, True, task.options.tighten)
-    return Verdict(Frontier(cones).run(cones))
+    return conclude(apex.problem, Frontier(cones).run(cones))

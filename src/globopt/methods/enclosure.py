@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from globopt._core.codes import Outcome, Stop
 from globopt._core.convex import ConvexSolver
@@ -28,8 +30,18 @@ class Unbounded(NamedTuple):
     variable: int
 
 
-def enclose(task: Task, solver: ConvexSolver, point: Floats, margin: float) -> Enclosure | Unbounded | Verdict:
-    """Bound the solver's feasible set, which holds the point, by one convex problem for each face of a simplex."""
+class _Ended(Exception):
+    def __init__(self, outcome: Unbounded | Verdict) -> None:
+        self.outcome = outcome
+
+
+def enclose(
+    task: Task, solver: ConvexSolver, point: Floats, *, margin: float = 0.0, stretch: bool = False
+) -> Enclosure | Unbounded | Verdict:
+    """Bound the solver's feasible set, which holds the point, by one convex problem for each face of a simplex.
+
+    The simplex's legs are equal, or with ``stretch`` in proportion to the set's widths, which costs a problem each.
+    """
     tape = solver.tape
     if tape.n > _MOST_VARIABLES:
         raise StructureError(
@@ -39,22 +51,27 @@ def enclose(task: Task, solver: ConvexSolver, point: Floats, margin: float) -> E
     chart = solve_equations(tape, point)
     if not chart.free:
         return Enclosure(chart, [])
-    accuracy = _ACCURACY * min(1.0, tape.scales()[chart.free].min())
-    bounds, points = [], []
-    for nodes, weight in [*(([j], 1.0) for j in chart.free), (chart.free, -1.0)]:
-        outcome = solver.minimize(nodes, [weight] * len(nodes), accuracy, _ACCURACY)
-        if outcome == Outcome.UNBOUNDED:
-            return Unbounded(int(np.abs(solver.ray).argmax()))
-        if outcome == Outcome.STOPPED:
-            return Verdict(Stop.TIME)
-        if not np.isfinite(solver.bound):
-            return Unbounded(nodes[0]) if solver.bound < 0 else Verdict(Stop.STUCK)
-        bounds.append(solver.bound)
+    accuracy, points = _ACCURACY * min(1.0, tape.scales()[chart.free].min()), []
+
+    def least(nodes: list[int], weights: ArrayLike) -> float:
+        outcome = solver.minimize(nodes, weights, accuracy, _ACCURACY)
+        if outcome == Outcome.STOPPED or solver.bound == math.inf:
+            raise _Ended(Verdict(Stop.TIME if outcome == Outcome.STOPPED else Stop.STUCK))
+        if solver.bound == -math.inf:
+            raise _Ended(Unbounded(int(np.abs(solver.ray).argmax()) if outcome == Outcome.UNBOUNDED else nodes[0]))
         if outcome == Outcome.SOLVED and solver.point is not None:
             points.append(solver.point)
-    corner = np.maximum(bounds[:-1], tape.all_ranges()[0][chart.free])
-    size = max(-bounds[-1] - corner.sum(), 1e-9 * np.abs(corner).max(), accuracy)
-    return Enclosure(chart.moved(corner - margin * size, size * (1 + (len(corner) + 1) * margin)), points)
+        return solver.bound
+
+    try:
+        corner = np.maximum([least([j], [1.0]) for j in chart.free], tape.all_ranges()[0][chart.free])
+        shortest, legs = max(1e-9 * np.abs(corner).max(), accuracy), np.ones(len(corner))
+        if stretch:
+            legs = np.maximum([-least([j], [-1.0]) for j in chart.free] - corner, 1e-6 * np.abs(corner) + accuracy)
+        legs *= max(-least(chart.free, -1 / legs) - (corner / legs).sum(), 1.0 if stretch else shortest)
+    except _Ended as ended:
+        return ended.outcome
+    return Enclosure(chart.moved(corner - margin * legs, legs * (1 + (len(corner) + 1) * margin)), points)
 
 
 def needs_bounds(describe: Callable[[Tape, int], str], tape: Tape, found: Unbounded) -> StructureError:

@@ -26,6 +26,7 @@ from globopt.subproblems.choice import convex_solver
 
 _HEADROOM = 1.1
 _INTERIOR = 1e-9  # how far inside a constraint, relative to its spread over the simplex, a point counts as interior
+_THICKNESS = 2e-13  # given to a flat set, so that round-off does not decide the polytope's structure
 
 
 class RatioScale(NamedTuple):
@@ -54,7 +55,8 @@ class PrismProblem(NamedTuple):
     rows: Floats  # [a, b] for each a @ (u, t) <= b
     floor: float  # of t, and positive
     ceiling: float
-    centre: Floats  # phi is negative there, unless the set has no interior
+    centre: Floats
+    has_interior: bool  # phi is negative at the centre
 
 
 class _Fraction(NamedTuple):
@@ -79,7 +81,7 @@ def prepare(task: Task) -> PrismProblem | Verdict:
     solver, ledger = fraction.solver, task.ledger
     lowest, least = solver.point, solver.bound
     assert lowest is not None
-    found = enclose(task, solver, lowest, 0.0)
+    found = enclose(task, solver, lowest, stretch=True)
     if isinstance(found, Verdict):
         return found
     if isinstance(found, Unbounded):
@@ -136,6 +138,7 @@ def _not_positive() -> StructureError:
 
 def _on_simplex(task: Task, fraction: _Fraction, enclosure: Enclosure, least: float) -> PrismProblem:
     convex, (chart, points), n = fraction.solver.tape, enclosure, len(enclosure.chart.free)
+    assert task.ledger.x is not None
     f_unit, g_unit = convex.values(task.ledger.x)[[convex.objective, fraction.denominator]]
     if not g_unit > 0:
         raise _not_positive()
@@ -161,11 +164,18 @@ def _on_simplex(task: Task, fraction: _Fraction, enclosure: Enclosure, least: fl
     # An optimum's ratio is at most 1, so its f is at most the largest g.
     top = min(corners[:, tape.objective].max(), corners[:, g_node].max())
     ceiling = _HEADROOM * max(top, at_inner[tape.objective])
-    h_units = np.maximum(-at_inner[h_nodes], _INTERIOR * spread)
-    g_function, h, phi = _functions(tape, g_node, Rows.of(h_nodes).scale(1 / h_units) if h_nodes else None)
+    has_interior = bool((at_inner[h_nodes] < -_INTERIOR * spread).all())
+    h_rows = None
+    if h_nodes and has_interior:
+        h_rows = Rows.of(h_nodes).scale(-1 / at_inner[h_nodes])
+    elif h_nodes:
+        h_rows = Rows.of(h_nodes).scale(1 / spread) - Rows.constant(_THICKNESS)
+    g_function, h, phi = _functions(tape, g_node, h_rows)
     centre = np.append(inner, (at_inner[tape.objective] + ceiling) / 2)
     scale = RatioScale(g_unit / f_unit if fraction.is_reciprocal else f_unit / g_unit, *fraction[2:])
-    return PrismProblem(chart, scale, g_function, h, phi, _rows(convex, chart), least / f_unit, ceiling, centre)
+    return PrismProblem(
+        chart, scale, g_function, h, phi, _rows(convex, chart), least / f_unit, ceiling, centre, has_interior
+    )
 
 
 def _deepest(task: Task, convex: Tape, weights: Floats, chart: Chart, otherwise: Floats) -> Floats:

@@ -27,7 +27,7 @@ class Cone:
 
 
 class Cones:
-    """Minimise ``c @ u`` subject to ``A @ u <= b`` and ``g(u) >= 0``, where ``g(0) < 0`` and c and b are not negative."""
+    """Minimise ``c @ u`` subject to ``A @ u <= b`` and ``g(u) >= 0``, where ``g(0) < 0``, ``c >= 0`` and ``b >= 0``."""
 
     def __init__(self, problem: LinearKeepOut, space: BasisSpace, tally: Tally, *, tighten: bool) -> None:
         assert problem.function is not None
@@ -75,12 +75,12 @@ class Cones:
         V, alpha, sigma = cone.V, cone.alpha, pi @ self.b
         s = pi @ self.A @ V - ROUNDING * pi @ self.space.row_size  # lowered, so that round-off never blocks a ray
         is_blocked = s > sigma / alpha
-        candidates = [alpha[j] * V[:, j] for j in np.flatnonzero(~is_blocked & (alpha < math.inf))]
+        candidates: list[Floats] = [alpha[j] * V[:, j] for j in np.flatnonzero(~is_blocked & (alpha < math.inf))]
         for i in np.flatnonzero(is_blocked):
             foot = sigma / s[i] * V[:, i]
             for j in np.flatnonzero(~is_blocked):
                 edge = V[:, j] - s[j] / s[i] * V[:, i]
-                if self.c @ edge < 0 or any(self.c @ foot >= self.c @ known for known in candidates):
+                if self.c @ edge < 0 or self.c @ foot >= min(map(self.c.dot, candidates), default=math.inf):
                     continue
                 guess, limit = alpha[j] if alpha[j] < math.inf else 1.0, sigma / s[j] if s[j] > 0 else math.inf
                 step = leave(self.g, foot, edge, guess, limit)[0] if self.g(foot) < 0 else 0.0
@@ -134,7 +134,7 @@ class Cones:
 def solve_lp(cost: Floats, A: Floats, b: Floats, bounds: Any) -> Any:
     """The solver's tolerances are absolute, so each row and the cost get a largest entry of 1."""
     units, unit = np.maximum(np.abs(A).max(axis=1), np.abs(b)) + 1e-300, np.abs(cost).max() or 1.0
-    options = {"presolve": False, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    options: Any = {"presolve": False, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     lp: Any = linprog(cost / unit, A / units[:, None], b / units, bounds=bounds, method="highs-ds", options=options)
     if lp.success:
         lp.fun *= unit

@@ -12,6 +12,7 @@ from globopt._core.clock import Clock
 from globopt._core.codes import Stop
 from globopt.errors import ModelError
 from globopt.methods import bbp_published, conical_published, driver, sam_published
+from globopt.methods.conical import conclude
 from globopt.methods.denominators import Zero
 from globopt.methods.report import Reporter
 from globopt.methods.task import Task, Verdict
@@ -62,7 +63,8 @@ def _conical(task: Task) -> Verdict:
         return prepared
     apex, space = prepared
     with Tally(task.ledger) as tally:
-        return Verdict(Cones(apex.problem, space, tally, tighten=task.options.tighten).run())
+        stop = Cones(apex.problem, space, tally, tighten=task.options.tighten).run()
+    return conclude(apex.problem, stop)
 
 
 def _solve(model: Model, name: str, method: Callable[[Task], Verdict], given: dict[str, Any]) -> Result:

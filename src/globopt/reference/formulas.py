@@ -121,6 +121,7 @@ def _quotient(a: Floats) -> Any:
 _FIXED_RULES: dict[int, tuple[Rule, Rule]] = {
     Op.EXP: (lambda a: np.exp(a[..., 0]), np.exp),
     Op.LOG: (lambda a: np.log(a[..., 0]), np.reciprocal),
+    Op.X_LOG_X: (lambda a: a[..., 0] * np.log(np.maximum(a[..., 0], 1e-300)), lambda a: 1 + np.log(a)),
     Op.ABS: (lambda a: np.abs(a[..., 0]), np.sign),
     Op.PRODUCT: (lambda a: a.prod(-1), lambda a: a[:, ::-1]),
     Op.RATIO: (lambda a: a[..., 0] / a[..., 1], lambda a: a[:, ::-1] * [1, -1] / a[:, 1:] ** 2),

@@ -14,7 +14,6 @@ from globopt.reference.polytope import Polytope
 from globopt.reference.search import Tally, leave
 
 VERTEX_BYTES = 1500
-THICKNESS = 1e-12  # of the polytope around a flat set
 
 
 class Prism:
@@ -22,7 +21,6 @@ class Prism:
         self.problem, self.tally, self.n = problem, tally, problem.g.arity
         self.g, self.phi = Formulas(problem.g.tape), Formulas(problem.phi.tape)
         self.h = None if problem.h is None else Formulas(problem.h.tape)
-        self.has_interior = self.phi(problem.centre) < 0
         self.polytope = first_prism(self.n, problem.floor, problem.ceiling)
         self.heights_and_g = np.empty((0, 2))  # by the vertices' numbers
 
@@ -66,7 +64,7 @@ class Prism:
 
     def find_boundary(self, vertex: Floats) -> Floats:
         """Where the segment from the centre to the vertex leaves the epigraph. Offers feasible points on the way."""
-        if not self.has_interior:
+        if not self.problem.has_interior:
             return vertex
         centre = self.problem.centre
         heading = vertex - centre
@@ -79,9 +77,7 @@ class Prism:
     def cut(self, point: Floats) -> bool:
         """Cut with the tangent of phi. With phi's value kept in it, it is valid wherever the point lies."""
         value, normal = self.phi.tangent(point)
-        level = normal @ point - value
-        if not self.has_interior:
-            level += THICKNESS * np.linalg.norm(normal[:-1])
+        level = float(normal @ point - value)
         if not (math.isfinite(level) and self.polytope.cut(normal, level)):
             return False
         self.record(self.polytope.created)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globopt._core.crossing import Crossing
+from globopt._core.rows import Rows
 from globopt._core.tape import Tape, TapeFunction
 from globopt.errors import StructureError
 from globopt.modeling.algebra import Floats
+from globopt.structure.image import Image
 from globopt.structure.keep_out import split_keep_out
 from globopt.structure.restriction import affine_rows, is_convex_above
 
 _BASIC, _AT_UPPER, _FREE = 0, 2, 3  # states of the simplex method
 _MOST_ENTRIES = 20_000_000
+_MOST_ORTHANTS = 64
 _ROUNDING = 1e-13
 
 
@@ -38,6 +42,10 @@ class LinearKeepOut(NamedTuple):
     function: TapeFunction | None  # None if nothing is forbidden
     floor: list[float] | None
 
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.hi - self.lo).all())
+
 
 class ImageSpace(NamedTuple):
     """Cones in the region's coordinates."""
@@ -49,7 +57,7 @@ class ImageSpace(NamedTuple):
 
 
 class BasisSpace(NamedTuple):
-    """Cones in u, where ``x = origin + u @ edges`` and the problem is to minimise ``cost + c @ u``, ``A @ u <= room``."""
+    """Cones in u, where ``x = origin + u @ edges`` and we minimise ``cost + c @ u`` with ``A @ u <= room``."""
 
     apex: Floats
     rays: Floats  # as in an ImageSpace, followed by c @ v and A @ v
@@ -65,33 +73,39 @@ class BasisSpace(NamedTuple):
 def linear_keep_out(tape: Tape, describe: Callable[[Tape, int], str]) -> LinearKeepOut:
     """Read an analysed tape as the conical method's problem, or raise StructureError."""
     convex, regions = split_keep_out(tape, describe)
-    curved = [node for node in (convex.objective, *convex.constrained()) if not convex.is_affine(node)]
-    if curved:
+    n, rows = convex.n, [node for node in convex.constrained() if convex.is_affine(node)]
+    curved = convex.nonlinear_constraints()
+    straightened = _straightened_region(convex, curved[0]) if len(curved) == 1 and not regions else None
+    if not convex.is_affine(convex.objective) or (curved and straightened is None):
+        culprit = curved[0] if convex.is_affine(convex.objective) else convex.objective
         raise StructureError(
             "The conical method needs a linear program besides the reverse convex constraint, and "
-            f"{describe(convex, curved[0])} is not linear. Use method='bbp' or 'auto'."
+            f"{describe(convex, culprit)} is not linear. Use method='bbp' or 'auto'."
         )
     if len(regions) > 1:
         raise StructureError(
             f"The conical method takes one reverse convex constraint, and there are {len(regions)}. "
             "Use method='bbp' or 'auto'."
         )
-    n, rows = convex.n, convex.constrained()
     if n * len(rows) > _MOST_ENTRIES:
         raise StructureError(
             f"The conical method works with a dense matrix, and {len(rows):,} rows of {n:,} columns are too many. "
             "Use method='auto'."
         )
-    coordinates, function, floor = regions[0] if regions else ([], None, None)
     (lower, upper), (lo, hi), scales = convex.all_limits(), convex.all_ranges(), convex.scales()
-    if function is not None and floor is not None:
-        lower[coordinates] = np.maximum(lower[coordinates], floor)
-        rows = sorted({*rows, *(node for node in coordinates if node >= n and lower[node] > -np.inf)})
-        # The floor is the rim of the feasible set. That of the function's domain, often 0, is less in the way.
-        lowest = [min(level, 0.0) for level in floor]
-        floor = lowest if is_convex_above(function.tape, lowest) else floor
-    matrix, offsets = affine_rows(convex, convex.rows([convex.objective, *rows, *coordinates]))
-    limited, shift, end = [*range(n), *rows], np.concatenate([np.zeros(n), offsets[1 : len(rows) + 1]]), len(rows) + 1
+    (coordinates, function), floor = straightened or (Rows.of(()), None), None
+    if regions:
+        nodes, function, floor = regions[0]
+        coordinates = convex.rows(nodes)
+        if floor is not None:
+            lower[nodes] = np.maximum(lower[nodes], floor)
+            rows = sorted({*rows, *(node for node in nodes if node >= n and lower[node] > -np.inf)})
+            # The floor is the rim of the feasible set. That of the function's domain, often 0, is less in the way.
+            lowest = [min(level, 0.0) for level in floor]
+            floor = lowest if is_convex_above(function.tape, lowest) else floor
+    matrix, offsets = affine_rows(convex, Rows.concatenate([convex.rows([convex.objective, *rows]), coordinates]))
+    limited, end = [*range(n), *rows], len(rows) + 1
+    shift = np.concatenate([np.zeros(n), offsets[1:end]])
     return LinearKeepOut(
         cost=matrix[0],
         cost_offset=float(offsets[0]),
@@ -103,10 +117,21 @@ def linear_keep_out(tape: Tape, describe: Callable[[Tape, int], str]) -> LinearK
         hi=hi[:n],
         image=matrix[end:],
         image_offset=offsets[end:],
-        image_scale=scales[coordinates],
+        image_scale=np.abs(matrix[end:]) @ scales[:n],
         function=function,
         floor=floor,
     )
+
+
+def _straightened_region(tape: Tape, node: int) -> tuple[Rows, TapeFunction] | None:
+    """The coordinates and function of a reverse convex constraint that the ranges make linear, as in abs(x) >= 1."""
+    lower, upper = tape.limits(node)
+    if np.isfinite(lower) == np.isfinite(upper):
+        return None
+    sign, limit = (1.0, lower) if np.isfinite(lower) else (-1.0, upper)
+    image = Image(tape, (tape.rows((node,)) - Rows.constant(limit)).scale(sign))
+    function = image.convex_above([-np.inf] * image.rank)
+    return None if function is None else (image.coordinates, function)
 
 
 def movable(problem: LinearKeepOut, states: NDArray[np.uint8]) -> NDArray[np.intp]:
@@ -158,7 +183,14 @@ def image_space(problem: LinearKeepOut, apex: Floats) -> ImageSpace:
         apex = corner if problem.function(corner)[0] < 0 else np.maximum(apex, floor)
         two_sided = apex > floor
     lengths = _lengths(problem, apex, np.eye(len(apex)), two_sided, problem.image_scale)
-    return ImageSpace(apex, *_first_cones(np.ones((len(apex), 1)), np.diag(lengths), two_sided), lengths)
+    if problem.is_bounded or 2 ** int(two_sided.sum()) > _MOST_ORTHANTS:
+        return ImageSpace(apex, *_first_cones(np.ones((len(apex), 1)), np.diag(lengths), two_sided), lengths)
+    # Far out, no secant passes a feasible ray that runs along the region's boundary, unless a cone's face holds that
+    # ray. For maxima and exponentials, the faces of the orthants do.
+    rank, axes = len(apex), np.hstack([np.eye(len(apex)), np.diag(lengths)])
+    rays = np.hstack([np.ones((2 * rank, 1)), np.vstack([axes, -axes])])
+    choices = [(i, rank + i) if two_sided[i] else (i,) for i in range(rank)]
+    return ImageSpace(apex, rays, [list(root) for root in itertools.product(*choices)], lengths)
 
 
 def _lengths(
@@ -181,7 +213,7 @@ def _first_cones(steps: Floats, data: Floats, two_sided: NDArray[np.bool_]) -> t
     rays = np.hstack([steps, np.eye(count), data])
     roots = [list(range(count))]
     if two_sided.any():
-        against = -_product(two_sided[None] * 1.0, rays.T)
+        against = -_product(two_sided[None].astype(np.float64), rays.T)
         against[0, 0] = steps[two_sided].min()
         rays = np.vstack([rays, against])
         roots += [[count if i == replaced else i for i in range(count)] for replaced in np.flatnonzero(two_sided)]

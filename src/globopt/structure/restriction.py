@@ -31,9 +31,9 @@ class Chart(NamedTuple):
     def coordinates(self, x: Floats) -> Floats:
         return (x - self.origin)[self.free] / self.basis[self.free].diagonal()
 
-    def moved(self, corner: Floats, size: float) -> Chart:
-        """The chart in which the free variables are ``corner + size * u``. In this one they must have unit steps."""
-        return Chart(self.origin + self.basis @ (corner - self.origin[self.free]), size * self.basis, self.free)
+    def moved(self, corner: Floats, legs: Floats) -> Chart:
+        """The chart in which the free variables are ``corner + legs * u``. In this one they must have unit steps."""
+        return Chart(self.origin + self.basis @ (corner - self.origin[self.free]), self.basis * legs, self.free)
 
 
 def affine_rows(tape: Tape, rows: Rows) -> tuple[Floats, Floats]:
@@ -130,7 +130,7 @@ def within_domains(tape: Tape, *, strictly: bool) -> bool:
     for node in range(tape.n, tape.size):
         kind, exponent = tape.kind(node), tape.parameter(node)
         is_root = kind == Op.POWER and not exponent.is_integer()
-        if is_root or kind in (Op.LOG, Op.SQUARE_RATIO, Op.RATIO) or (kind == Op.POWER and exponent < 0):
+        if is_root or kind in (Op.LOG, Op.X_LOG_X, Op.SQUARE_RATIO, Op.RATIO) or (kind == Op.POWER and exponent < 0):
             lo, hi = tape.range(tape.arguments(node)[-1])
             may_touch = not strictly or (is_root and exponent > 1)
             if not (lo > 0 or (lo == 0 and may_touch) or (hi < 0 and kind == Op.POWER and not is_root)):
