@@ -113,6 +113,8 @@ def test_a_smooth_curve_matches_its_closed_form():
         (lambda x: x**2 - 1, lambda x: x, 0, 3, None),
         (lambda x: 1 + abs(x - 0.5), lambda x: 1 + x**2, -2, 2, 0.5),
         (lambda x: 1e-9 * go.exp(x), lambda x: 1e-9 * x, -1, 5, np.e),
+        (go.exp, lambda x: x, None, None, np.e),
+        (lambda x: go.sqrt(1 + x**2), lambda x: x, None, None, 1),
         (lambda x: abs(2 * x) + 5, lambda x: x + 1, 0, None, None),
         (lambda x: abs(x - 1) + 0.5, lambda x: x, None, None, 0.5),
     ],

@@ -21,7 +21,7 @@ from globopt.result import Status
 
 _ROUNDING = 1e-12  # beside the size of a sum's terms
 _SETTLED = 1e-10  # a relative step of Newton's method that ends it
-_FAR = 1e12
+_DISTANCES = [10.0**k for k in range(13)]
 _MOST_STEPS = 100
 _EMPTY = "No point satisfies all the constraints and bounds, so F has no value. Relax the one you are least sure of."
 
@@ -230,27 +230,34 @@ class _Solved(ParametricCurve):
     def _value(self, level: float) -> float:
         return self._minimise(1.0, -level)[0]
 
-    def _minimise(self, f_weight: float, g_weight: float) -> tuple[float, _Line]:
-        """The infimum, and the line of the best point, which lies far out along a ray if no point is best."""
-        f, g, model = self._f, self._g, self._model
+    def _minimise(self, f_weight: float, g_weight: float, side: float = 0.0) -> tuple[float, _Line]:
+        """The infimum, and the line of the best point. Of a ray's points, that has the least ``f / (side * g)``."""
         options = self._options if f_weight else self._options | {"method": "auto", "published": False}
-        result = Problem(f_weight * f + g_weight * g, model.constraints).solve(**options)
+        result = Problem(f_weight * self._f + g_weight * self._g, self._model.constraints).solve(**options)
         if result.status == Status.infeasible:
             raise ModelError(_EMPTY)
         if result.x is not None and result.status != Status.undefined:
-            x = result.x if result.ray is None else result.x + _FAR * max(np.abs(result.x).max(), 1.0) * result.ray
-            top, bottom = (float(np.sum(model.value_of(side, x))) for side in (f, g))
-            line = _Line(top, bottom, abs(top), abs(bottom), result.ray is not None)
+            line = self._line(result.x)
+            # Near a zero of F the two terms cancel, so the gap is judged beside them.
+            allowed = self._rtol * (abs(f_weight * line.f) + abs(g_weight * line.g))
+            if result.ray is not None and side:
+                step = max(np.abs(result.x).max(), 1.0) * result.ray
+                lines = [self._line(result.x + distance * step) for distance in _DISTANCES]
+                usable = [far for far in lines if 0 < side * far.g < math.inf and math.isfinite(far.f)]
+                line = min(usable, key=lambda far: side * far.f / far.g, default=line)._replace(is_ray=True)
             if result.status == Status.unbounded:
                 return -math.inf, line
-            # Near a zero of F the two terms cancel, so the gap is judged beside them.
-            if result.success or result.gap <= self._rtol * (abs(f_weight * top) + abs(g_weight * bottom)):
+            if result.success or result.gap <= allowed:
                 return result.fun, line
         raise ModelError(f"A solve for the curve ended with the status {result.status}. {result.message}")
 
+    def _line(self, x: Floats) -> _Line:
+        f, g = (float(np.sum(self._model.value_of(side, x))) for side in (self._f, self._g))
+        return _Line(f, g, abs(f), abs(g))
+
     def _zero(self, side: float) -> float | None:
         """Newton's method from the right, which is Dinkelbach's. No zero lies beyond any point's own ratio."""
-        line = self._start if side * self._start.g > 0 else self._minimise(0.0, -side)[1]
+        line = self._start if side * self._start.g > 0 else self._minimise(0.0, -side, side)[1]
         first, level, value = line, math.inf, -math.inf
         for _ in range(_MOST_STEPS):
             ratio = side * line.f / line.g if side * line.g > 0 else math.nan
@@ -259,7 +266,7 @@ class _Solved(ParametricCurve):
             if not -1e100 < ratio < level or (level - ratio <= _SETTLED * abs(ratio) and not line.is_ray):
                 break
             level = ratio
-            value, line = self._minimise(1.0, -side * level)
+            value, line = self._minimise(1.0, -side * level, side)
             if line.is_ray and value > -math.inf:
                 break
         size = abs(value) if line.is_ray else line.f_size + abs(level) * line.g_size
