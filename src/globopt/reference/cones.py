@@ -35,7 +35,7 @@ class Cones:
         self.region, self.origin, self.bounded = Formulas(problem.function.tape), np.zeros(self.n), 0
         axes, rank = space.rays[: self.n, 1 + self.n :].T, len(space.apex)
         self.image, self.c, self.A, self.b = axes[:rank], axes[rank], axes[rank + 1 :], space.room
-        self.two_sided = (space.rays[:, 1 : 1 + self.n] < 0).any(axis=0)
+        self.two_sided = [bool((entries < 0).any()) for entries in space.rays[:, 1 : 1 + self.n].T]
         self.depth = self.g(self.origin)
 
     def run(self) -> int:
