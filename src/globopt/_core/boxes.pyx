@@ -309,7 +309,7 @@ cdef class BoxSearch(Subdivision):
     cdef int split_range(self, Node* node, Split* split) except -1 nogil:
         cdef int j = split.node, side
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
-        if not isfinite(hi - lo):
+        if not isfinite(hi - lo) or node.bound == -INFINITY:
             self.endless_splits += MOST_ENDLESS_SPLITS + 1 if fabs(split.below) > FARTHEST * self.tape.scale[j] else 1
         for side in range(2):
             if (side == 0) == split.upper_first:
@@ -337,13 +337,11 @@ cdef class BoxSearch(Subdivision):
         return 0
 
     cdef int halve(self, Node* node, int j) except -1 nogil:
-        cdef int i = 0, place = self.maxima.size(), a, b, middle, end, count
+        cdef int i = 0, place = self.maxima.size(), a, b, middle, end
         while (<SimplexCell>self.cell_pointers[i]).pool.node != j:
             place += (<SimplexCell>self.cell_pointers[i]).corners.size()
             i += 1
-        count = (<SimplexCell>self.cell_pointers[i]).corners.size()
-        # Halving the longest edge now and then makes every nested sequence shrink to a point.
-        if not (<SimplexCell>self.cell_pointers[i]).choose_edge((node.depth + 1) % (4 * count) == 0, &a, &b):
+        if not (<SimplexCell>self.cell_pointers[i]).choose_edge(&a, &b):
             return 0
         middle = (<SimplexCell>self.cell_pointers[i]).pool.midpoint(self.decisions[place + a], self.decisions[place + b])
         for _ in range(2):

@@ -10,7 +10,7 @@ from .ops cimport ABS, LOG_SUM_EXP, MAX, NORM, OPAQUE, POWER, RATIO, SQUARE_RATI
 from .tape cimport Tape
 
 import os
-cdef double NEAR_POINT = float(os.environ.get("T_NEAR", 0.8))  # a split lies this share of the way from the middle to the LP's point
+cdef double NEAR_POINT = float(os.environ.get("T_NEAR", 0.5))  # a split lies this share of the way from the middle to the LP's point
 cdef double NEAR_POINT2 = float(os.environ.get("T_NEAR2", 0.5))
 cdef double UNPRICED = float(os.environ.get("T_UNP", 0.01))  # the worth, in gaps, of an error of one scale that the multipliers do not price
 cdef double GROWTH = 10.0  # of the finite part split from an endless range

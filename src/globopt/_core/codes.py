@@ -12,14 +12,15 @@ class Op:
     EXP: Final = 3
     LOG: Final = 4
     ABS: Final = 5
-    POLYNOMIAL: Final = 6
-    PRODUCT: Final = 7
-    RATIO: Final = 8
-    SQUARE_RATIO: Final = 9
-    MAX: Final = 10
-    NORM: Final = 11
-    LOG_SUM_EXP: Final = 12
-    OPAQUE: Final = 13
+    X_LOG_X: Final = 6
+    POLYNOMIAL: Final = 7
+    PRODUCT: Final = 8
+    RATIO: Final = 9
+    SQUARE_RATIO: Final = 10
+    MAX: Final = 11
+    NORM: Final = 12
+    LOG_SUM_EXP: Final = 13
+    OPAQUE: Final = 14
 
 
 class Outcome:

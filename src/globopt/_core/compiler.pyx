@@ -2,8 +2,10 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, isnan
+from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
+from .fingerprint cimport fingerprint, same_arguments
 from .graph cimport Graph
 from .ops cimport LINEAR, VARIABLE
 from .ranges cimport enclose
@@ -24,6 +26,7 @@ cdef class Compiler:
     cdef vector[int] place  # of each graph node on the tape
     cdef vector[int] stack
     cdef vector[Entry] entries
+    cdef unordered_map[size_t, int] by_hash
 
     def __cinit__(self, Graph graph):
         cdef int j
@@ -39,6 +42,21 @@ cdef class Compiler:
             self.place[j] = self.close(VARIABLE, 0.0, True)
 
     cdef int close(self, int op, double param, bint affine) except -1:
+        """End the node whose arguments were pushed last, or take them back if an equal node exists."""
+        cdef Tape tape = self.tape
+        cdef int j, first = tape.start.back(), count = tape.arg.size() - first
+        cdef const int* arg = tape.arg.data() + first
+        cdef const double* coef = tape.coef.data() + first
+        cdef size_t key = fingerprint(op, arg, coef, count, param)
+        if op != VARIABLE:
+            if self.by_hash.count(key):
+                j = self.by_hash[key]
+                if tape.op[j] == op and tape.start[j + 1] - tape.start[j] == count and tape.param[j] == param:
+                    if same_arguments(arg, coef, tape.arg.data() + tape.start[j], tape.coef.data() + tape.start[j], count):
+                        tape.arg.resize(first)
+                        tape.coef.resize(first)
+                        return j
+            self.by_hash[key] = tape.size
         self.tape.op.push_back(op)
         self.tape.param.push_back(param)
         self.tape.affine.push_back(affine)

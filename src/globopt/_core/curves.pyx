@@ -1,12 +1,13 @@
 """Functions of one argument: values, enclosures, shape and supporting lines."""
 
-from libc.math cimport INFINITY, copysign, exp, fabs, floor, fmod, isfinite, log, pow, sqrt
+from libc.math cimport INFINITY, M_E, copysign, exp, fabs, floor, fmod, isfinite, log, pow, sqrt
 
 from .interval cimport between, clamped, lowered, outward, raised
-from .ops cimport ABS, CONCAVE, CONVEX, EXP, FALLING, LOG, POLYNOMIAL, POWER, RISING
+from .ops cimport ABS, CONCAVE, CONVEX, EXP, FALLING, LOG, POLYNOMIAL, POWER, RISING, X_LOG_X
 
 # A polynomial's table is three counted lists: its coefficients, turning points and points of inflection.
 cdef double[2] AT_ZERO = [1.0, 0.0]
+cdef double[2] AT_ONE_OVER_E = [1.0, 1.0 / M_E]
 cdef double[1] NOWHERE = [0.0]
 
 
@@ -38,7 +39,7 @@ cdef double rounding(Curve f, double t, double value) noexcept nogil:
 
 
 cdef inline bint has_domain(Curve f) noexcept nogil:
-    return f.op == LOG or (f.op == POWER and f.exponent != floor(f.exponent))
+    return f.op == LOG or f.op == X_LOG_X or (f.op == POWER and f.exponent != floor(f.exponent))
 
 
 cdef inline bint has_pole(Curve f) noexcept nogil:
@@ -68,6 +69,8 @@ cdef double curve_value(Curve f, double t) noexcept nogil:
         return exp(t)
     if f.op == LOG:
         return log(t)
+    if f.op == X_LOG_X:
+        return t * log(t) if t != 0.0 else 0.0
     return fabs(t) if f.op == ABS else horner(f.table + 1, <int>f.table[0], 0, t)
 
 
@@ -80,6 +83,8 @@ cdef double curve_slope(Curve f, double t) noexcept nogil:
         return exp(t)
     if f.op == LOG:
         return 1.0 / t
+    if f.op == X_LOG_X:
+        return 1.0 + log(t)
     if f.op == ABS:
         return 0.0 if t == 0.0 else copysign(1.0, t)
     return horner(f.table + 1, <int>f.table[0], 1, t)
@@ -94,12 +99,16 @@ cdef double curve_second_derivative(Curve f, double t) noexcept nogil:
         return exp(t)
     if f.op == LOG:
         return -1.0 / (t * t)
+    if f.op == X_LOG_X:
+        return 1.0 / t
     return 0.0 if f.op == ABS else horner(f.table + 1, <int>f.table[0], 2, t)
 
 
 cdef inline const double* turns(Curve f) noexcept nogil:
     if f.op == POLYNOMIAL:
         return following(f.table)
+    if f.op == X_LOG_X:
+        return &AT_ONE_OVER_E[0]
     return &AT_ZERO[0] if f.op == POWER or f.op == ABS else &NOWHERE[0]
 
 
@@ -143,6 +152,8 @@ cdef Interval curve_image(Curve f, Interval t) noexcept nogil:
     cdef const double* breaks = turns(f)
     cdef Interval part, image = between(INFINITY, -INFINITY)
     cdef int i
+    if f.op == LOG and t.hi <= 0.0:
+        return image
     t = within_domain(f, t)
     for i in range(<int>breaks[0] + 1):
         if piece(breaks, i, t, &part):
@@ -179,6 +190,12 @@ cdef Interval solution(Curve f, double level, Interval t) noexcept nogil:
         found = crossing(f.table + 1, <int>f.table[0], 0, level, t)
         error = rounding(f, found.lo, level) / fabs(curve_slope(f, found.lo))
         return between(lowered(found.lo, error), raised(found.hi, error))
+    if f.op == X_LOG_X:
+        t.hi = min(t.hi, max(level, M_E))
+        for _ in range(50):
+            root = 0.5 * (t.lo + t.hi)
+            t = between(root, t.hi) if (curve_value(f, root) < level) == (root > 1.0 / M_E) else between(t.lo, root)
+        return between(t.lo * (1.0 - 1e-7), t.hi * (1.0 + 1e-7))  # near its minimum the curve is flat to round-off
     if f.op == EXP or f.op == LOG:
         root = log(level) if f.op == EXP else exp(level)
         return outward(root, root)
@@ -216,14 +233,14 @@ cdef int signs(Curve f, int order, const double* breaks, Interval t) noexcept no
     cdef double value, at
     for i in range(<int>breaks[0] + 1):
         if piece(breaks, i, t, &part):
-            at = inside(part) if f.op == POLYNOMIAL else -1.0 if part.lo < 0.0 else 1.0
+            at = inside(part) if f.op != POWER and f.op != ABS else -1.0 if part.lo < 0.0 else 1.0
             value = curve_slope(f, at) if order == 1 else curve_second_derivative(f, at)
             bits &= 1 if value > 0.0 else 2 if value < 0.0 else 0
     return bits
 
 
 cdef int curve_bend(Curve f, Interval t) noexcept nogil:
-    if f.op == EXP or (f.op == POWER and f.exponent == 2.0):
+    if f.op == EXP or f.op == X_LOG_X or (f.op == POWER and f.exponent == 2.0):
         return CONVEX
     if f.op == ABS:
         return CONVEX if t.lo < 0.0 < t.hi else CONVEX | CONCAVE

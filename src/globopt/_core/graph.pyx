@@ -3,20 +3,14 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, floor, isfinite, pow
-from libc.string cimport memcmp, memcpy
 
 from .arrays cimport as_doubles, doubles
 from .curves cimport Curve, curve_value, tabulate
-from .ops cimport ABS, LINEAR, LOG, MAX, OPAQUE, POLYNOMIAL, POWER, PRODUCT, RATIO, VARIABLE
+from .fingerprint cimport fingerprint, same_arguments
+from .ops cimport ABS, LINEAR, LOG, MAX, OPAQUE, POLYNOMIAL, POWER, PRODUCT, RATIO, VARIABLE, X_LOG_X
 from .rows cimport Entry, broadcast
 
 cnp.import_array()
-
-
-cdef inline size_t mixed(size_t state, double value) noexcept:
-    cdef unsigned long long bits
-    memcpy(&bits, &value, 8)
-    return (state ^ bits ^ (bits >> 32)) * <size_t>0x9E3779B97F4A7C15ULL + 1
 
 
 cdef inline int length(Rows rows, int i) noexcept:
@@ -98,18 +92,13 @@ cdef class Graph:
         return self.op.size() - 1
 
     cdef int intern(self, int op, const int* arg, const double* coef, int count, double param) except -1:
-        cdef size_t key = mixed(op + 16 * count, param)
-        cdef int j, k
-        for k in range(0, count, 1 + count // 16):  # a sample: a collision costs only a lost chance to share
-            key = mixed(key + arg[k], coef[k] if coef != NULL else 1.0)
+        cdef size_t key = fingerprint(op, arg, coef, count, param)
+        cdef int j
         if self.by_hash.count(key):
             j = self.by_hash[key]
-            if self.op[j] == op and self.count[j] == count and self.param[j] == param and (
-                count == 0
-                or memcmp(&self.arg[self.first[j]], arg, count * sizeof(int)) == 0
-                and (coef == NULL or memcmp(&self.coef[self.first[j]], coef, count * sizeof(double)) == 0)
-            ):
-                return j
+            if self.op[j] == op and self.count[j] == count and self.param[j] == param:
+                if same_arguments(arg, coef, self.arg.data() + self.first[j], self.coef.data() + self.first[j], count):
+                    return j
         j = self.append(op, arg, coef, count, param)
         self.by_hash[key] = j
         return j
@@ -148,10 +137,10 @@ cdef class Graph:
         return [self.node_of(rows, i) for i in range(<int>rows.offset.size())]
 
     def apply(self, int op, Rows rows, double exponent=0.0):
-        """POWER, EXP, LOG or ABS of each row."""
+        """A curve, other than a POLYNOMIAL, of each row."""
         cdef Rows result = Rows.__new__(Rows)
         cdef Curve f = Curve(op, exponent, NULL)
-        cdef bint has_domain = op == LOG or exponent != floor(exponent)
+        cdef bint has_domain = op == LOG or op == X_LOG_X or exponent != floor(exponent)
         cdef double factor
         cdef int i, base
         for i in range(<int>rows.offset.size()):

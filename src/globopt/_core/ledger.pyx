@@ -5,12 +5,14 @@ from libc.limits cimport LONG_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 
 from .arrays cimport double_array, fill
+from .ops cimport LINEAR
 
 cnp.import_array()
 
 cdef size_t TRACE_ROWS = 512
 # Engines close a little more of the gap than is asked, so that it stays closed on the formula as typed.
 cdef double GAP_SHARE = 0.95
+cdef double RESOLUTION = 2e-14
 
 
 cdef class Ledger:
@@ -26,23 +28,28 @@ cdef class Ledger:
 
     cdef int offer(self, const double* x) except -1 nogil:
         cdef vector[double] z = vector[double](self.tape.size)
-        cdef double value
+        cdef double value, gap, terms = 0.0
         cdef bint better
-        cdef int j
+        cdef int j, k, goal = self.tape.objective
         for j in range(self.tape.n):
             if not isfinite(x[j]):
                 return 0
             z[j] = min(max(x[j], self.tape.lower[j]), self.tape.upper[j])
         self.tape.evaluate(z.data())
-        value = z[self.tape.objective]
+        value = z[goal]
         if not -INFINITY < value < self.fun or not self.tape.satisfies(z.data(), self.tolerance):
             return 0
+        # No bound gets closer than the round-off of the objective's terms, so to ask for that would be to search for ever.
+        for k in range(self.tape.start[goal], self.tape.start[goal + 1]):
+            if self.tape.op[goal] == LINEAR:
+                terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])
+        gap = max(self.allowance(value), RESOLUTION * max(terms, fabs(value)))
         self.guard.lock()
         better = value < self.fun
         if better:
             for j in range(self.tape.n):
                 self.best[j] = z[j]
-            self.fun, self.cutoff, self.bound = value, value - self.allowance(value), min(self.bound, value)
+            self.fun, self.cutoff, self.bound = value, value - gap, min(self.bound, value)
             self.record()
         self.guard.unlock()
         return better
@@ -93,11 +100,6 @@ cdef class Ledger:
 
     def gap_allowed(self, double value):
         return self.allowance(value)
-
-    def set_atol(self, double atol):
-        self.atol = atol
-        if self.fun < INFINITY:
-            self.cutoff = self.fun - self.allowance(self.fun)
 
     @property
     def is_closed(self):

@@ -6,14 +6,15 @@ cdef enum Op:
     EXP = 3
     LOG = 4
     ABS = 5
-    POLYNOMIAL = 6
-    PRODUCT = 7  # u * v
-    RATIO = 8  # u / v
-    SQUARE_RATIO = 9  # u * u / v, where v >= 0
-    MAX = 10  # MAX to OPAQUE are convex functions of any number of arguments
-    NORM = 11
-    LOG_SUM_EXP = 12
-    OPAQUE = 13  # a Function
+    X_LOG_X = 6
+    POLYNOMIAL = 7
+    PRODUCT = 8  # u * v
+    RATIO = 9  # u / v
+    SQUARE_RATIO = 10  # u * u / v, where v >= 0
+    MAX = 11  # MAX to OPAQUE are convex functions of any number of arguments
+    NORM = 12
+    LOG_SUM_EXP = 13
+    OPAQUE = 14  # a Function
 
 cdef enum:
     # Bits that describe a function on a range. Both are set where it is affine, or constant.

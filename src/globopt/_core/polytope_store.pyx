@@ -165,7 +165,9 @@ cdef class VertexStore:
             solved = regular and solver.solve()
             b = facet == 0
             for k in range(n):
-                a[k] = solver.x[k] if solved else 0
+                a[k] = 0
+                if solved:
+                    a[k] = solver.x[k]
                 b += a[k] * corners[k]
             self.add_row(a.data(), b)
         return 0

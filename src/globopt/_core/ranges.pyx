@@ -211,6 +211,8 @@ cdef void reverse(Tape tape, int j, State* state) noexcept nogil:
         narrow_factor(state, u, w, range_of(state.lo, state.hi, v))
         narrow_factor(state, v, w, range_of(state.lo, state.hi, u))
     elif op == RATIO:
+        if state.lo[v] == 0.0 == state.hi[v]:  # undefined, which is not for propagation to rule out
+            return
         narrow_to(state, u, multiplied(w, range_of(state.lo, state.hi, v)))
         narrow_factor(state, v, range_of(state.lo, state.hi, u), w)
     elif op == SQUARE_RATIO:

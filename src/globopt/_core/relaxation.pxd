@@ -41,7 +41,7 @@ cdef class Relaxation:
     # Copies cut i of `source` into the LP. A positive `depth` is a violation that the LP must not tolerate.
     cdef int add_cut(self, Cuts source, int i, double depth) except -1 nogil
     cdef int drop_cuts(self) except -1 nogil
-    # Drops the inactive cuts, except the last `recent`.
+    # Drops the inactive cuts, except the last `recent` and those without a term.
     cdef int drop_slack_cuts(self, int recent) except -1 nogil
     # Fills found, depth and error at a point, and returns the number of cuts found.
     cdef int separate(self, const double* z) except -1 nogil

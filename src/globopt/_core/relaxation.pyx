@@ -132,7 +132,7 @@ cdef class Relaxation:
         cdef int i, count = self.cuts.rhs.size(), kept = 0
         self.keep.resize(count)
         for i in range(count):
-            self.keep[i] = i >= count - recent or self.lp.state[self.first_cut + i] != BASIC
+            self.keep[i] = i >= count - recent or self.cuts.term[i] < 0 or self.lp.state[self.first_cut + i] != BASIC
             kept += self.keep[i]
         if kept < count:
             self.cuts.retain(self.keep.data())

@@ -34,6 +34,7 @@ cdef class SimplexCell:
     # Narrows the relaxation's ranges to the simplex and writes its rows. Returns 0 if the ranges become empty.
     cdef int load(self, const int* corners) except -1 nogil
     # Picks the edge to halve, as places in `corners`. Returns False if the simplex is as small as round-off.
-    cdef bint choose_edge(self, bint longest, int* a, int* b) noexcept nogil
+    cdef bint choose_edge(self, int* a, int* b) noexcept nogil
+    cdef double squared_length(self, int i, int j) noexcept nogil
     cdef bint invert(self) noexcept nogil
     cdef int write_row(self, int i, double value_weight) except -1 nogil

@@ -1,15 +1,17 @@
 """Simplices around the arguments of a convex function that does not separate."""
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 
 from .arrays cimport fill
 from .kernels cimport axpy
 from .tape cimport Tape
 
-cimport numpy as cnp
-
 cnp.import_array()
+
+cdef double LONG_EDGE = 0.8  # squared, beside the longest
+cdef double LEAST_WEIGHT = 0.01
 
 
 @cython.final
@@ -157,25 +159,33 @@ cdef class SimplexCell:
                 return 0
         return 1
 
-    cdef bint choose_edge(self, bint longest, int* a, int* b) noexcept nogil:
+    cdef double squared_length(self, int i, int j) noexcept nogil:
+        """Of an edge, in the scales of the coordinates; 0 if it is as short as round-off."""
+        cdef int k, d = self.pool.dimension
+        cdef double length = 0.0, size = 0.0, scale
+        for k in range(d):
+            scale = self.relaxation.tape.scale[self.nodes[k]]
+            length += ((self.points[i * (d + 1) + k] - self.points[j * (d + 1) + k]) / scale) ** 2
+            size += (self.points[i * (d + 1) + k] / scale) ** 2
+        return length if length > 1e-26 * max(size, 1e-4) else 0.0
+
+    cdef bint choose_edge(self, int* a, int* b) noexcept nogil:
         # The secant's error at the LP's point is about the sum over the edges of their squared lengths, each times
-        # the point's weights on both ends.
+        # the point's weights on both ends. Only long edges compete: halving short ones breeds slivers.
         cdef int i, j, k, d = self.pool.dimension
-        cdef double length, step, score, best = 0.0, size
+        cdef double length, score, best = 0.0, longest = 0.0
         cdef double* weight = self.row.data()
         for i in range(d + 1):
             weight[i] = i == 0
             for k in range(d):
                 weight[i] += self.inverse[i * d + k] * (self.relaxation.z[self.nodes[k]] - self.points[k])
-            weight[i] = 1.0 if longest or not weight[i] < 1.0 else max(weight[i], 0.0) + 1e-9
+            weight[i] = (max(weight[i], 0.0) if weight[i] < 1.0 else 1.0) + LEAST_WEIGHT
+            for j in range(i):
+                longest = max(longest, self.squared_length(i, j))
         for i in range(d + 1):
             for j in range(i):
-                length = size = 0.0
-                for k in range(d):
-                    step = self.points[i * (d + 1) + k] - self.points[j * (d + 1) + k]
-                    length += (step / self.relaxation.tape.scale[self.nodes[k]]) ** 2
-                    size += (self.points[i * (d + 1) + k] / self.relaxation.tape.scale[self.nodes[k]]) ** 2
+                length = self.squared_length(i, j)
                 score = length * weight[i] * weight[j]
-                if score > best and length > 1e-26 * max(size, 1e-4):
+                if score > best and length >= LONG_EDGE * longest:
                     best, a[0], b[0] = score, i, j
         return best > 0.0

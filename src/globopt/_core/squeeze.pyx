@@ -68,8 +68,8 @@ cdef int squeeze(Relaxation relaxation, Ledger ledger, const vector[int]& nodes,
                 if isfinite(width) and relaxation.tape.op[j] != RATIO:
                     settled[i] = settled[i] or relaxation.z[j] <= relaxation.lo[j] + 1e-9 * width
                     settled[count + i] = settled[count + i] or relaxation.z[j] >= relaxation.hi[j] - 1e-9 * width
-        if <int>relaxation.cuts.rhs.size() > 4 * relaxation.lp.n + 40 and ledger is None:
-            relaxation.drop_slack_cuts(2 * relaxation.lp.n)
+        if <int>relaxation.cuts.rhs.size() > 3 * <int>relaxation.terms.size() + 20:
+            relaxation.drop_slack_cuts(relaxation.terms.size())
         if relaxation.clock.expired():
             return STOPPED
     return SOLVED

@@ -8,7 +8,7 @@ from .arrays cimport double_array
 from .dense cimport inner_magnitudes, set_zero
 from .derivatives cimport arguments, arity
 from .interval cimport clamped
-from .ops cimport LOG, POLYNOMIAL, POWER, RATIO, SQUARE_RATIO
+from .ops cimport LOG, POLYNOMIAL, POWER, RATIO, SQUARE_RATIO, X_LOG_X
 from .outcome cimport FAILED, INFEASIBLE, SOLVED
 from .working_set cimport row_times
 
@@ -26,7 +26,7 @@ cdef int mark_arguments(StepModel model, vector[unsigned char]& confined, vector
         if op == POWER and exponent > 0.0 and tape.nonconvex[j] and tape.nonconvex[j] == tape.need[j]:
             confined[u] |= exponent != floor(exponent)  # the end of such a root is a place to go to
             continue
-        if op == LOG or op == SQUARE_RATIO or (op == POWER and exponent < 2.0 and exponent != floor(exponent)):
+        if op in (LOG, X_LOG_X, SQUARE_RATIO) or (op == POWER and exponent < 2.0 and exponent != floor(exponent)):
             pole[u] = 1
         elif (op == RATIO or (op == POWER and exponent < 0.0)) and not tape.lo[u] < 0.0 < tape.hi[u]:
             pole[u] = 1 - 2 * (tape.lo[u] < 0.0)

@@ -270,6 +270,14 @@ cdef class Tape:
         self.backpropagate(z.data(), adjoint.data())
         return copy_of(adjoint.data(), self.n, cnp.NPY_DOUBLE)
 
+    def sensitivity(self, x, int j):
+        """The size of node j's terms at x, nested ones included: its round-off is about 1e-16 of this."""
+        cdef vector[double] z, noise
+        self.check(j)
+        fill(z, self.values(x), self.size)
+        sensitivities(self, z.data(), noise)
+        return noise[j]
+
     def is_feasible(self, x, double tolerance):
         cdef vector[double] z
         fill(z, self.values(x), self.size)

@@ -19,11 +19,14 @@ from globopt.methods.endless import unbounded_along
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
 from globopt.structure.normal_form import simplify
+from globopt.structure.polynomials import separable_minorant
 from globopt.structure.ratio import split_ratio
 from globopt.structure.rewriting import Draft
 
+import os
+_CUT_ROUNDS = int(os.environ.get("T_CUTR", 1))
 _MOST_ROUNDS = 8
-_WORTH_ANOTHER_ROUND = 0.7  # the ranges have shrunk, on average, to this share
+_WORTH_ANOTHER_ROUND = float(os.environ.get("T_WORTH", 0.7))  # the ranges have shrunk, on average, to this share
 _MOST_RAYS = 12
 _MOST_FREE_VARIABLES = 100
 
@@ -34,11 +37,10 @@ def narrow_root(task: Task, skip: frozenset[int] = frozenset()) -> Verdict | Non
     Returns a verdict if that settles the problem. Some ranges may stay infinite.
     """
     verdict = _narrow(task, skip)
-    if verdict is None and open_nodes(task.tape):
-        verdict = _follow_rays(task)
-        if verdict is None and _cap_ratio(task):
+    if verdict is None and open_nodes(task.tape) and task.ledger.fun < math.inf:
+        if _cap_ratio(task) or _cap_minorant(task):
             verdict = _narrow(task, skip)
-    return verdict
+    return verdict or (_follow_rays(task) if open_nodes(task.tape) or task.ledger.bound == -math.inf else None)
 
 
 def open_nodes(tape: Tape) -> list[int]:
@@ -65,7 +67,7 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
         stop = ledger.certify(max(relaxation.bound, tape.range(tape.objective)[0]))
         if stop == Stop.RUNNING and (turn == 0 or ledger.fun == math.inf or outcome == Outcome.UNBOUNDED):
             local.descend(relaxation.point)
-            if outcome != Outcome.SOLVED:
+            if outcome != Outcome.SOLVED or (ledger.fun == math.inf and open_nodes(tape)):
                 for start in _spread(tape, turn):
                     local.descend(start)
             stop = ledger.certify(-math.inf)
@@ -79,11 +81,12 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
             nodes = sorted({*nodes, *free})
         before = (hi - lo)[nodes]
         tape.narrow(tape.objective, -math.inf, ledger.fun + 1e-12 * abs(ledger.fun))
-        if not analyse(tape) or squeeze_ranges(relaxation, ledger, nodes) == Outcome.INFEASIBLE or not analyse(tape):
+        if not analyse(tape) or squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE or not analyse(tape):
             return Verdict(ledger.certify(math.inf))
         lo, hi = tape.all_ranges()
         after = (hi - lo)[nodes]
-        if not _has_shrunk(before, after) and (turn > 0 or np.isfinite(after).all()):
+        needs_point = ledger.fun == math.inf
+        if not _has_shrunk(before, after) and (np.isfinite(after).all() or (turn > 0 and not needs_point)):
             break
     stop = ledger.certify(tape.range(tape.objective)[0])
     return None if stop == Stop.RUNNING else Verdict(stop)
@@ -97,8 +100,8 @@ def _has_shrunk(before: Floats, after: Floats) -> bool:
 def _spread(tape: Tape, turn: int) -> list[Floats]:
     """Starting points for when the relaxation offers none: a fixed, evenly spread sequence around the origin."""
     lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
-    scales, golden = tape.scales()[: tape.n], (math.sqrt(5) - 1) / 2
-    centre = np.clip(0.0, lo + np.minimum(scales, hi - lo) / 2, hi - np.minimum(scales, hi - lo) / 2)
+    scales, golden = np.minimum(tape.scales()[: tape.n] * 2.0**turn, hi - lo), (math.sqrt(5) - 1) / 2
+    centre = np.clip(0.0, lo + scales / 2, hi - scales / 2)
     shares = ((np.arange(1, tape.n + 1) ** 2 * golden * count) % 1 - 0.5 for count in (2 * turn + 1, 2 * turn + 2))
     return [np.clip(centre + share * scales, lo, hi) for share in shares]
 
@@ -123,7 +126,7 @@ def _follow_rays(task: Task) -> Verdict | None:
 def _cap_ratio(task: Task) -> bool:
     """State that a ratio objective is at most the incumbent without the ratio, which may show a bounded set."""
     ratio, fun = split_ratio(task.tape), task.ledger.fun
-    if ratio is None or fun == math.inf:
+    if ratio is None:
         return False
     draft, level = Draft(task.tape), fun + 1e-3 * abs(fun) - ratio.offset
     draft.graph.require(Rows.add((ratio.numerator, ratio.denominator), (1.0, -level)), -math.inf, 0.0)
@@ -132,3 +135,16 @@ def _cap_ratio(task: Task) -> bool:
         return False
     task.tape = draft.tape
     return True
+
+
+def _cap_minorant(task: Task) -> bool:
+    """Bound the variables by where a simpler function below the objective is at most the incumbent."""
+    tape, minorant = task.tape, separable_minorant(task.tape)
+    if minorant is None:
+        return False
+    minorant.narrow(minorant.objective, -math.inf, task.ledger.fun + 1e-6 * abs(task.ledger.fun))
+    if not analyse(minorant):
+        return False
+    for j in range(tape.n):
+        tape.narrow(j, *minorant.range(j))
+    return analyse(tape)

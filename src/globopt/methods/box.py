@@ -16,6 +16,7 @@ from globopt._core.search import Frontier
 from globopt._core.simplices import VertexPool
 from globopt._core.tape import Tape
 from globopt.methods.bounding import narrow_root, no_bound, open_nodes
+from globopt.methods.duality import flatten_objective
 from globopt.methods.endless import unbounded_along
 from globopt.methods.factors import in_logarithms
 from globopt.methods.task import Task, Verdict
@@ -28,6 +29,11 @@ _NODES_ALONE = 200  # before other threads are worth starting
 
 
 def solve(task: Task) -> Verdict:
+    flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 else None
+    if isinstance(flatter, Verdict):
+        return flatter
+    if flatter is not None and len(set(flatter.limits(flatter.nonlinear_constraints()[0]))) == 1:
+        task.tape = flatter  # on an equation it has the same values
     factors = factorise(task.tape)
     draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
     if not (reveal_convex_ratios(draft) and apply(merge_polynomials, draft)):
@@ -48,6 +54,8 @@ def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict:
     first = searcher()
     frontier = Frontier(first, workers)
     stop = frontier.run(first, 0, _NODES_ALONE if workers > 1 else None)
+    import os
+    if os.environ.get("T_STAT"): print(first.statistics)
     if stop == Stop.BUDGET:
         stop = _run_together(frontier, [first, *(searcher() for _ in range(workers - 1))])
     if stop == Stop.ENDLESS or (stop == Stop.STUCK and ledger.bound == -math.inf):

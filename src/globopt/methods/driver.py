@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from globopt._core.clock import Clock
-from globopt._core.codes import Stop
+from globopt._core.codes import Op, Stop
 from globopt._core.ledger import Ledger
+from globopt._core.tape import Tape
 from globopt.errors import ModelError
 from globopt.methods import choice
 from globopt.methods.denominators import Zero, settle_signs
 from globopt.methods.endless import escapes
+from globopt.methods.logarithms import settle_logarithms
 from globopt.methods.report import Reporter
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.model import Model
@@ -43,11 +45,8 @@ def solve(model: Model, options: Options) -> Result:
 
 def open_task(model: Model, options: Options, clock: Clock) -> tuple[NormalForm, Task]:
     form = normal_form(model, allow_products=options.method in ("auto", "box"))
-    tape, atol = form.tape, options.atol
-    if atol is None:
-        lo, hi = tape.range(tape.objective)
-        size = max(-lo, hi) if math.isfinite(hi - lo) else float(tape.scales()[tape.objective])
-        atol = 1e-8 * min(1.0, size)
+    tape = form.tape
+    atol = 1e-8 * min(1.0, _objective_size(tape)) if options.atol is None else options.atol
     ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, _STRICT_SHARE * options.feas_tol)
     ledger.memory_limit = options.memory_limit
     if options.max_iter is not None:
@@ -55,20 +54,30 @@ def open_task(model: Model, options: Options, clock: Clock) -> tuple[NormalForm,
     return form, Task(tape, ledger, options, Describer(model), "" if options.method == "auto" else options.method)
 
 
+def _objective_size(tape: Tape) -> float:
+    """An enclosure of the objective's magnitude, which is kept above the round-off of its terms."""
+    lo, hi = tape.range(tape.objective)
+    size = max(-lo, hi) if math.isfinite(hi - lo) else float(tape.scales()[tape.objective])
+    if size >= 1e-3 or tape.functions:
+        return size
+    lower, upper = (ends[: tape.n] for ends in tape.all_ranges())
+    terms = tape.sensitivity(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0), tape.objective)
+    return max(size, 1e-5 * terms) if math.isfinite(terms) else size
+
+
 def prepare(form: NormalForm, task: Task) -> Zero | Verdict | None:
-    """Prove the denominators' signs and use them. Anything but None ends the solve."""
+    """Prove the signs of denominators and of logarithms' arguments, and use them. Anything but None ends the solve."""
     if form.is_empty:
         return Verdict(task.ledger.certify(math.inf))
-    if not form.denominator_nodes:
-        return None
-    ending = settle_signs(task, form.denominator_nodes, choice.solve)
-    if ending is not None:
-        return ending
-    draft = Draft(task.tape)
-    if not use_signs(draft, allow_products=task.options.method in ("auto", "box")):
-        return Verdict(task.ledger.certify(math.inf))
-    task.tape = draft.tape
-    return None
+    if form.denominator_nodes:
+        ending = settle_signs(task, form.denominator_nodes, choice.solve)
+        if ending is not None:
+            return ending
+        draft = Draft(task.tape)
+        if not use_signs(draft, allow_products=task.options.method in ("auto", "box")):
+            return Verdict(task.ledger.certify(math.inf))
+        task.tape = draft.tape
+    return settle_logarithms(task, choice.solve) if Op.LOG in task.tape.kinds() else None
 
 
 def _solve(model: Model, options: Options, clock: Clock, reporter: Reporter) -> Result:

@@ -70,7 +70,7 @@ def escapes(task: Task) -> Verdict | None:
         return None
     largest = np.where(np.abs(outward) > 0.01 * np.abs(outward).max(), outward, 0.0)
     for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
-        nearer, here, farther = (tape.values(x + step * ray)[tape.objective] for step in (-0.999, 0.0, 10.0))
+        nearer, here, farther = [tape.values(x + step * ray)[tape.objective] for step in (-0.999, 0.0, 10.0)]
         falls = farther < here - 1e-15 * abs(here) or (farther == here == 0.0 and nearer > here and Op.EXP in tape.kinds())
         found = follow_ray(tape, x, ray, 1e-9) if falls else None
         if found is not None and ledger.bound - ledger.gap_allowed(here) <= found.limit <= here:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from globopt._core.clock import Clock
-from globopt.methods.choice import plan
+from globopt.methods.choice import RULES
 from globopt.methods.denominators import Zero
 from globopt.methods.driver import open_task, prepare
 from globopt.modeling.model import Model
@@ -28,7 +28,7 @@ def explain(model: Model) -> str:
         elif task.ledger.bound == np.inf:
             lines.append(("class", "infeasible: the bounds and constraints leave no point"))
         else:
-            first, *later = plan(task)
+            first, *later = [step for rule in RULES if (step := rule(task)) is not None]
             nodes = task.tape.nonconvex_nodes() if first.rank else []
             terms = [task.describe(task.tape, node) for node in nodes[:_SHOWN_TERMS]]
             terms += [f"{len(nodes) - _SHOWN_TERMS} more"] * (len(nodes) > _SHOWN_TERMS)

@@ -8,16 +8,20 @@ from globopt._core.tape import Tape
 from globopt.methods.task import Task
 from globopt.structure.normal_form import apply
 from globopt.structure.outer import factorise, take_logarithms
+from globopt.structure.ratio import split_ratio
 from globopt.structure.rewriting import Draft
+
+_SMALL_TAPE = 100  # nodes; beyond this, tangent cuts are too slow a way to bound a curved factor
 
 
 def in_logarithms(task: Task) -> Tape:
     """The task's tape, with a product objective as the exponential of a sum if its factors keep their signs."""
     tape, found = task.tape, factorise(task.tape)
-    if found is None:
+    if found is None or split_ratio(tape) is not None:
         return tape
     unsigned = [node for node in found[0] if tape.range(node)[0] <= 0 <= tape.range(node)[1]]
-    if unsigned:
-        squeeze_ranges(Relaxation(tape, task.ledger.clock), None, unsigned, 0 if all(map(tape.is_affine, unsigned)) else 20)
+    is_straight = all(map(tape.is_affine, unsigned))
+    if unsigned and (is_straight or tape.size <= _SMALL_TAPE):
+        squeeze_ranges(Relaxation(tape, task.ledger.clock), None, unsigned, 0 if is_straight else 20)
     draft = Draft(tape)
     return draft.tape if apply(take_logarithms, draft) else tape

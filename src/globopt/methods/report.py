@@ -67,7 +67,7 @@ class Reporter:
         if self._bar is None and (verbose or (verbose is None and self._clock.seconds() > _QUIET_SECONDS)):
             from globopt.progress import ProgressBar
 
-            self._bar = ProgressBar(verbose)
+            self._bar = ProgressBar(verbose, self._options.rtol)
         if (self._bar is None and callback is None) or self._clock.stopped:
             return
         result = self.result(Verdict(Stop.RUNNING, Status.running))
@@ -84,7 +84,10 @@ class Reporter:
         """The final result. Even the shortest solve reports once on its way."""
         if self._options.verbose or (self._options.callback is not None and not self._called_back):
             self._visit()
-        return self.result(verdict)
+        result = self.result(verdict)
+        if self._bar is not None:
+            self._bar.update(result)
+        return result
 
     def _point(self, x: Floats) -> Floats:
         shift = None if self._form is None else self._form.lifted.shift

@@ -16,6 +16,7 @@ from globopt.errors import StructureError
 from globopt.methods import convex, dinkelbach
 from globopt.methods.bbp import bound_by_boundary
 from globopt.methods.bounding import narrow_root, no_bound
+from globopt.methods.duality import flatten_objective
 from globopt.methods.factors import in_logarithms
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
@@ -61,8 +62,11 @@ def search(task: Task, form: SamForm, most_vertices: int = sys.maxsize) -> Verdi
         raise StructureError(
             f"The nonconvex part has rank {form.image.rank}, and SAM's limit is {HIGHEST_RANK}. Use method='auto'."
         )
+    flatter = flatten_objective(task) if form.goal == Goal.OUTSIDE and form.image.rank > 2 else None
+    if isinstance(flatter, Verdict):
+        return flatter
     try:
-        return _Run(task, form).cut(most_vertices)
+        return _Run(task, form if flatter is None else sam_form(flatter, task.describe)).cut(most_vertices)
     except _Unbounded:
         pass
     has_apex = form.goal == Goal.OUTSIDE and task.ledger.bound > -math.inf
@@ -116,16 +120,17 @@ class _Run:
         g, fences = self.function(lo, hi)
         loop = CuttingLoop(goal, self.solver, ledger, self.height, self.coordinates, g, self.form.outer)
         bottom, top = loop.span(corners, fences)
-        best = min((self.goal_at(g, x) for x in [*self.points, ledger.x] if x is not None), default=math.inf)
+        best = min([self.goal_at(g, x) for x in [*self.points, ledger.x] if x is not None], default=math.inf)
         if goal == Goal.QUOTIENT and not (top > 0 and best < math.inf):
             raise StructureError("SAM found no point where the numerator is positive. Use method='box' or 'auto'.")
         if not math.isfinite(top):
             raise StructureError("The nonconvex term is infinite at the edge of its range. Use method='box' or 'auto'.")
+        if goal == Goal.QUOTIENT and floor < 0:
+            raise StructureError("SAM needs a numerator that keeps its sign. Use method='auto'.")
         if floor == -math.inf:
             raise _Unbounded(self.height)
 
         # The ceiling keeps every point whose goal is below the cap.
-        floor = max(floor, 0.0) if goal == Goal.QUOTIENT else floor
         if best == math.inf:
             ceiling, cap = self.highest(), math.inf
         else:

@@ -7,7 +7,7 @@ from globopt._core.tape import Tape
 from globopt.modeling.text import describe
 from globopt.modeling.model import Model
 
-_NAMES = {Op.EXP: "exp", Op.LOG: "log", Op.ABS: "abs", Op.POLYNOMIAL: "polynomial", Op.MAX: "max", Op.NORM: "norm"}
+_NAMES = {Op.EXP: "exp", Op.LOG: "log", Op.ABS: "abs", Op.X_LOG_X: "x_log_x", Op.POLYNOMIAL: "polynomial", Op.MAX: "max", Op.NORM: "norm"}
 _SHOWN = 3
 
 

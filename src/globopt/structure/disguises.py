@@ -9,6 +9,7 @@ import numpy as np
 from globopt._core.codes import ABOVE, BELOW, CONCAVE, CONVEX, Op
 from globopt._core.rows import Rows
 from globopt._core.tape import Tape
+from globopt.structure.forms import is_square
 from globopt.structure.rewriting import Draft
 
 _ROUNDING = 1e-14
@@ -28,6 +29,25 @@ def reveal_norms(draft: Draft) -> None:
                 lower, upper = tape.limits(inner)
                 if lower <= 0 and tape.kind(inner) != Op.VARIABLE:
                     draft.graph.constrain(inner, -math.inf, upper)
+
+
+def reveal_entropies(draft: Draft) -> None:
+    """``u * log(v)``, where u is affine in v, is a convex curve of v plus a multiple of its logarithm."""
+    tape = draft.tape
+    for node in tape.nodes(Op.PRODUCT) if Op.LOG in tape.kinds() else ():
+        for factor, logarithm in (tape.arguments(node), tape.arguments(node)[::-1]):
+            if tape.kind(logarithm) != Op.LOG:
+                continue
+            inner = tape.arguments(logarithm)[0]
+            (terms, weights, offset), (inner_terms, inner_weights, inner_offset) = tape.terms(factor), tape.terms(inner)
+            if terms != inner_terms or not terms:
+                continue
+            slope = weights[0] / inner_weights[0]
+            if all(math.isclose(w, slope * v, rel_tol=1e-15) for w, v in zip(weights, inner_weights, strict=True)):
+                curve, rest = draft.graph.apply(Op.X_LOG_X, Rows.of((inner,))), offset - slope * inner_offset
+                rest = rest if abs(rest) > 1e-15 * abs(offset) else 0.0
+                draft.graph.redefine(node, Rows.add((curve, Rows.of((logarithm,))), (slope, rest)))
+                break
 
 
 def reveal_square_ratios(draft: Draft) -> None:
@@ -70,7 +90,7 @@ def reveal_cones(draft: Draft) -> None:
         if len(culprits) != 1:
             continue
         culprit, weight = terms.pop(culprits[0]), -sign * weights.pop(culprits[0])
-        if tape.kind(culprit) != Op.PRODUCT and not _is_square(tape, culprit):
+        if tape.kind(culprit) != Op.PRODUCT and not is_square(tape, culprit):
             continue
         arguments = tape.arguments(culprit)
         u, v = arguments[0], arguments[-1]
@@ -102,10 +122,6 @@ def _sign(tape: Tape, node: int) -> float:
     return 1.0 if lo >= 0 else -1.0 if hi <= 0 else 0.0
 
 
-def _is_square(tape: Tape, node: int) -> bool:
-    return tape.kind(node) == Op.POWER and tape.parameter(node) == 2
-
-
 def _norm(draft: Draft, parts: Rows) -> Rows:
     return draft.graph.apply(Op.ABS, parts) if len(parts) == 1 else draft.graph.combine(Op.NORM, parts)
 
@@ -117,7 +133,7 @@ def _as_squares(tape: Tape, terms: list[int], weights: list[float], offset: floa
         if term < tape.n:
             linear.append(term)
             slopes.append(weight)
-        elif weight > 0 and _is_square(tape, term):
+        elif weight > 0 and is_square(tape, term):
             roots.append(tape.arguments(term)[0])
             factors.append(math.sqrt(weight))
         else:

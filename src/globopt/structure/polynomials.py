@@ -8,8 +8,10 @@ import numpy as np
 
 from globopt._core.codes import Op
 from globopt._core.rows import Rows
+from globopt._core.shape import analyse
 from globopt._core.tape import Tape
 from globopt.modeling.algebra import Floats
+from globopt.structure.forms import expand, is_quadratic
 from globopt.structure.rewriting import Draft
 
 _HIGHEST_DEGREE = 12
@@ -28,6 +30,8 @@ def merge_polynomials(draft: Draft) -> None:
         kind = tape.kind(node)
         if kind == Op.LINEAR and not tape.is_affine(node):
             _merge_sum(draft, node, known)
+        elif kind == Op.POLYNOMIAL:
+            known[node] = tape.arguments(node)[0], np.array(tape.coefficients(node))
         elif kind == Op.PRODUCT:
             (base, left), (other, right) = (_polynomial(tape, u, known) for u in tape.arguments(node))
             if base == other and len(left) + len(right) - 2 <= _HIGHEST_DEGREE:
@@ -48,6 +52,28 @@ def _may_gain(tape: Tape) -> bool:
         ):
             return True
     return any(not tape.is_affine(u) for node in tape.nodes(Op.PRODUCT) for u in tape.arguments(node))
+
+
+def separable_minorant(tape: Tape) -> Tape | None:
+    """A tape whose objective is nowhere higher, with each cross product x y replaced by -(x**2 + y**2) / 2 or its like.
+
+    Where higher powers outgrow the quadratic part, this one's ranges show it. None if there are no cross products.
+    """
+    pairs = [(t, w) for t, w in zip(*tape.nonlinear_terms(tape.objective), strict=True) if is_quadratic(tape, t)]
+    if not pairs or tape.objective < tape.n:
+        return None
+    form, draft = expand(tape, [t for t, _ in pairs], [w for _, w in pairs]), Draft(tape)
+    diagonal = form.matrix.diagonal()
+    off_diagonal = np.abs(form.matrix).sum(axis=1) - np.abs(diagonal)
+    if not off_diagonal.any():
+        return None
+    terms, weights, offset = tape.terms(tape.objective)
+    kept = Rows.form(terms, [0.0 if t >= tape.n and is_quadratic(tape, t) else w for t, w in zip(terms, weights, strict=True)], offset)
+    draft.commit(kept + form.as_squares(draft.graph, diagonal - off_diagonal, np.eye(len(diagonal))))
+    if analyse(draft.tape, 0):
+        merge_polynomials(draft)
+        draft.commit()
+    return draft.tape
 
 
 def _power(coefficients: Floats, exponent: int) -> Floats:

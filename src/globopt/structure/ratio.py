@@ -104,6 +104,7 @@ def merge_ratios(draft: Draft) -> None:
 def clear_ratio_constraints(draft: Draft) -> None:
     """Write ``u / v <= r`` as ``u - r v <= 0`` where the sign of v is known. The tape is analysed."""
     tape = draft.tape
+    demands: list[tuple[int, float, float]] = []
     for node in tape.nonlinear_constraints():
         lower, upper = tape.limits(node)
         terms, weights, offset = tape.terms(node)
@@ -111,24 +112,20 @@ def clear_ratio_constraints(draft: Draft) -> None:
             near, far = (upper, lower) if weights[0] > 0 else (lower, upper)
             if math.isinf(far):  # a cap on the largest is a cap on each
                 draft.graph.constrain(node, -math.inf, math.inf)
-                for argument in _largest_of(tape, terms[0]):
-                    cap = (near - offset) / weights[0]
-                    if not _clear(draft, argument, -math.inf, cap):
-                        draft.graph.require(Rows.of((argument,)), -math.inf, cap)
-        elif _clear(draft, node, lower, upper):
+                demands += [(part, -math.inf, (near - offset) / weights[0]) for part in _largest_of(tape, terms[0])]
+        elif split_ratio(tape, node) is not None:
             draft.graph.constrain(node, -math.inf, math.inf)
-
-
-def _clear(draft: Draft, node: int, lower: float, upper: float) -> bool:
-    ratio = split_ratio(draft.tape, node)
-    if ratio is None:
-        return False
-    for level in {lower, upper} - {-math.inf, math.inf}:
-        excess = Rows.add((ratio.numerator, ratio.denominator), (1.0, ratio.offset - level))
-        draft.graph.require(excess, 0.0 if level == lower else -math.inf, 0.0 if level == upper else math.inf)
-    # The sign may have followed from the very constraint that is replaced.
-    draft.graph.require(ratio.denominator, 0.0, math.inf)
-    return True
+            demands.append((node, lower, upper))
+    for node, lower, upper in demands:
+        ratio = split_ratio(tape, node)
+        if ratio is None:
+            draft.graph.require(Rows.of((node,)), lower, upper)
+            continue
+        for level in sorted({lower, upper} - {-math.inf, math.inf}):
+            excess = Rows.add((ratio.numerator, ratio.denominator), (1.0, ratio.offset - level))
+            draft.graph.require(excess, 0.0 if level == lower else -math.inf, 0.0 if level == upper else math.inf)
+        # The sign may have followed from the very constraint that is replaced.
+        draft.graph.require(ratio.denominator, 0.0, math.inf)
 
 
 def _largest_of(tape: Tape, node: int) -> list[int]:

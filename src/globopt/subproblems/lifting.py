@@ -97,6 +97,10 @@ class Lifting:
             self.add_exponential([(u, 1.0)], j)
         elif kind == Op.LOG:
             self.add_exponential([(j, 1.0)], u)
+        elif kind == Op.X_LOG_X:  # u * exp(-w / u) <= 1
+            self.exponential.add((j, -1.0))
+            self.exponential.add((u, 1.0))
+            self.exponential.add(constant=1.0)
         elif kind == Op.SQUARE_RATIO:
             self.add_power_cone(0.5, (j, 1.0), (v, 1.0), (u, 1.0))
         elif kind == Op.NORM:
