@@ -91,7 +91,7 @@ LONG_SOLVES = [
 
 
 def in_child(work, interrupt_after=None):
-    """Run ``work`` in a fork. Return what it returns, and the seconds from its start, or from the Ctrl-C, to its end."""
+    """Run ``work`` in a fork. Return its value, and the seconds from its start, or from the Ctrl-C, to its end."""
     receiver, sender = multiprocessing.Pipe(duplex=False)
 
     def run():
@@ -133,13 +133,14 @@ def deadline():
         problem = make(n)
         for limit in (0.1, 1.0):
             status, seconds = in_child(status_of(problem, method=method, time_limit=limit))
-            yield f"{make.__name__} n={n} {method}, limit {limit}", seconds - limit, 0.2, f"s late; {status}"
+            late = seconds - limit if status in ("optimal", "time_limit") else np.inf
+            yield f"{make.__name__} n={n} {method}, limit {limit}", late, 0.2, f"s late; {status}"
 
 
 def interrupt():
     for make, n, method in LONG_SOLVES:
         problem = make(n)
-        for delay in (0.1, 1.0):
+        for delay in (0.1, 1.0, 3.0) if n == 3000 else (0.1, 1.0):
             status, seconds = in_child(status_of(problem, method=method), interrupt_after=delay)
             if status != "optimal":
                 yield f"{make.__name__} n={n} {method}, after {delay} s", seconds, 0.2, f"s to answer; {status}"

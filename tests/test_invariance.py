@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 import pytest
-
 from fuzzing.generator import STRUCTURED, generate
 from fuzzing.landscape import Landscape
 

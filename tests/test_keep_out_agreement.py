@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from fuzzing import scip
 from fuzzing.case import Case
 from fuzzing.judge import examine, runs

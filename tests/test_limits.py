@@ -14,9 +14,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from fuzzing.generator import STRUCTURED, generate
 
 import globopt as go
-from fuzzing.generator import STRUCTURED, generate
 
 SEARCHES = ["sam", "bbp", "box", "conical"]
 FAMILIES = [*STRUCTURED, "grammar"]
