@@ -107,7 +107,10 @@ def in_child(work, interrupt_after=None):
     child.start()
     sender.close()
     start = receiver.recv()
-    if interrupt_after is not None and not receiver.poll(interrupt_after):
+    if interrupt_after is not None:
+        if receiver.poll(interrupt_after):
+            child.join()
+            return "ended first", 0.0
         start = time.monotonic()
         os.kill(child.pid, signal.SIGINT)
     try:
@@ -142,7 +145,7 @@ def interrupt():
         problem = make(n)
         for delay in (0.1, 1.0, 3.0) if n == 3000 else (0.1, 1.0):
             status, seconds = in_child(status_of(problem, method=method), interrupt_after=delay)
-            if status != "optimal":
+            if status != "ended first":
                 yield f"{make.__name__} n={n} {method}, after {delay} s", seconds, 0.2, f"s to answer; {status}"
 
 

@@ -1,6 +1,8 @@
 """Random problems over the whole grammar get no false answer, and the judge would notice one."""
 
 import dataclasses
+import os
+import signal
 
 import numpy as np
 import pytest
@@ -40,3 +42,13 @@ def test_the_judge_catches_forged_results(family):
     for kind, changes in forgeries.items():
         with np.errstate(all="ignore"):
             assert [f.kind for f in judge(case, [(options, dataclasses.replace(result, **changes))])] == [kind]
+
+
+@pytest.mark.parametrize(
+    ("accident", "kind"), [(lambda: os.kill(os.getpid(), signal.SIGKILL), "the process died"), (signal.pause, "hang")]
+)
+def test_a_death_or_a_hang_costs_only_its_own_problem(monkeypatch, accident, kind):
+    monkeypatch.setattr("fuzzing.runner.generate", lambda seed: accident() if seed == 2 else generate(seed, tame=True))
+    outcomes = list(survey([1, 2, 3], use_scip=False, patience=5.0, max_iter=100))
+    assert [outcome.seed for outcome in outcomes] == [1, 2, 3]
+    assert [(o.seed, o.findings[0].kind) for o in outcomes if o.verdict == "crash"] == [(2, kind)]
