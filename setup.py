@@ -48,6 +48,8 @@ directives = {
 build = "build/sanitize" if SANITIZE else "build"
 
 setup(
-    ext_modules=cythonize(extensions, compiler_directives=directives, include_path=["src"], build_dir=f"{build}/cython"),
+    ext_modules=cythonize(
+        extensions, compiler_directives=directives, include_path=["src"], build_dir=f"{build}/cython"
+    ),
     options={"build": {"build_base": build}, "build_ext": {"parallel": JOBS}},
 )

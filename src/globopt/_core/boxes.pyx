@@ -10,21 +10,18 @@ from .branching cimport Branching, Split
 from .convex cimport LocalSolver
 from .ledger cimport ENDLESS, RUNNING, STUCK, TIME, Ledger
 from .ops cimport LINEAR, MAX
-from .outcome cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED
+from .outcome cimport CUT_OFF, INFEASIBLE, SOLVED, STOPPED
 from .ranges cimport propagate
 from .relaxation cimport Relaxation
 from .search cimport Node, Subdivision, payload
-from .simplex cimport AT_LOWER, AT_UPPER, BASIC
-from .simplices cimport SimplexCell, VertexPool
-from .squeeze cimport squeeze
+from .simplex cimport AT_LOWER, AT_UPPER
+from .simplices cimport SimplexCell
 from .tape cimport Tape
 
-import os
 cdef int LONG_SUM = 16  # longer sums cost more to propagate at every node than they give
 cdef int FEW_VARIABLES = 24  # up to here a node keeps the ranges of all variables
 cdef int MOST_ROUNDS = 60
-cdef double WORTH_A_ROUND = float(os.environ.get("T_ROUND", 0.2))  # of the error that only a split removes
-cdef int SQUEEZE = int(os.environ.get("T_SQ", 0))
+cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
 cdef int MOST_ENDLESS_SPLITS = 3000
 cdef int MOST_FRUITLESS = 3000  # nodes in a row whose LP failed or showed no error
 cdef double FARTHEST = 1e13  # in scales: a range that is still open beyond this has no bound
@@ -62,11 +59,10 @@ cdef class BoxSearch(Subdivision):
     cdef vector[int] decisions  # of the cell in hand: the choice of each maximum, then the corners of each simplex
     cdef vector[double] root_lo, root_hi
     cdef vector[unsigned char] states
-    cdef double root_fun  # the incumbent that root_lo and root_hi have been narrowed by
     cdef long warm  # the node whose LP is loaded
     cdef int outcome  # of that LP
     cdef double progress  # how much the last rounds of cuts raised its bound
-    cdef long nodes, endless_splits, fruitless, local_calls
+    cdef long nodes, endless_splits, fruitless
 
     def __init__(self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=()):
         cdef int j
@@ -87,7 +83,7 @@ cdef class BoxSearch(Subdivision):
                 not tape.affine[j] and tape.arg[tape.start[j] + LONG_SUM] >= tape.n
             ):
                 self.propagated.push_back(j)
-        self.root_lo, self.root_hi, self.root_fun, self.warm = tape.lo, tape.hi, INFINITY, -1
+        self.root_lo, self.root_hi, self.warm = tape.lo, tape.hi, -1
         self.relaxation.set_cost(1, &tape.objective, &one)
 
     cdef Layout layout(self, char* data, int cuts, int entries) noexcept nogil:
@@ -275,7 +271,6 @@ cdef class BoxSearch(Subdivision):
         if 4.0 * error < self.ledger.cutoff - node.bound < INFINITY:
             share = 0.5
         if self.local.work <= share * spent:
-            self.local_calls += 1
             self.local.improve(point)
         return 0
 
@@ -343,11 +338,12 @@ cdef class BoxSearch(Subdivision):
             i += 1
         if not (<SimplexCell>self.cell_pointers[i]).choose_edge(&a, &b):
             return 0
-        middle = (<SimplexCell>self.cell_pointers[i]).pool.midpoint(self.decisions[place + a], self.decisions[place + b])
+        a, b = place + a, place + b
+        middle = (<SimplexCell>self.cell_pointers[i]).pool.midpoint(self.decisions[a], self.decisions[b])
         for _ in range(2):
-            end, self.decisions[place + a] = self.decisions[place + a], middle
+            end, self.decisions[a] = self.decisions[a], middle
             self.store(node)
-            self.decisions[place + a], a = end, b
+            self.decisions[a], a = end, b
         return 0
 
     cdef double memory(self) noexcept nogil:
@@ -356,7 +352,3 @@ cdef class BoxSearch(Subdivision):
         for i in range(self.cell_pointers.size()):
             total += (<SimplexCell>self.cell_pointers[i]).pool.bytes()
         return total
-
-    @property
-    def statistics(self):
-        return {"nodes": self.nodes, "pivots": self.relaxation.lp.pivots, "local": self.local_calls}

@@ -5,14 +5,12 @@ from libc.math cimport INFINITY, exp, fabs, isfinite
 
 from .curves cimport Curve, curve_bend, curve_value
 from .envelopes cimport Cuts
-from .interval cimport between, clamped
-from .ops cimport ABS, LOG_SUM_EXP, MAX, NORM, OPAQUE, POWER, RATIO, SQUARE_RATIO, is_curve
+from .interval cimport Interval, between, clamped
+from .ops cimport ABS, CONCAVE, CONVEX, LOG_SUM_EXP, MAX, NORM, OPAQUE, POWER, RATIO, SQUARE_RATIO, is_curve
 from .tape cimport Tape
 
-import os
-cdef double NEAR_POINT = float(os.environ.get("T_NEAR", 0.5))  # a split lies this share of the way from the middle to the LP's point
-cdef double NEAR_POINT2 = float(os.environ.get("T_NEAR2", 0.5))
-cdef double UNPRICED = float(os.environ.get("T_UNP", 0.01))  # the worth, in gaps, of an error of one scale that the multipliers do not price
+cdef double NEAR_POINT = 0.5  # a split lies this share of the way from the middle to the LP's point
+cdef double UNPRICED = 0.01  # the worth, in gaps, of an error of one scale that the multipliers do not price
 cdef double GROWTH = 10.0  # of the finite part split from an endless range
 
 
@@ -64,7 +62,9 @@ cdef class Branching:
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
         if not isfinite(hi - lo):
             return 1e6
-        return (hi - lo) / self.root_width[j] if hi - lo > max(1e-13 * max(-lo, hi), 1e-30 * self.root_width[j]) else 0.0
+        if hi - lo <= max(1e-13 * max(-lo, hi), 1e-30 * self.root_width[j]):
+            return 0.0
+        return (hi - lo) / self.root_width[j]
 
     cdef void credit(self, int term, double worth) noexcept nogil:
         """Share a term's worth among the ranges that would reduce its error."""
@@ -133,7 +133,7 @@ cdef class Branching:
             point = max(GROWTH * lo, lo + reach) if isfinite(lo) else min(GROWTH * hi, hi - reach)
         else:
             point = 0.5 * lo + 0.5 * hi
-            point += (NEAR_POINT if is_curve(op) else NEAR_POINT2) * (at - point)
+            point += NEAR_POINT * (at - point)
             point = clamped(point, lo + 0.02 * (hi - lo), hi - 0.02 * (hi - lo))
         split.below = split.above = point
         split.upper_first = at > point if isfinite(hi - lo) else isfinite(hi)
@@ -145,8 +145,9 @@ cdef class Branching:
     cdef void hollow(self, Split* split, double room) noexcept nogil:
         """Leave out the middle of the range where a curve is so far above its secant that, at the secant's price, no
         point beats the incumbent."""
-        cdef int i, j, k, step
+        cdef int i, j, k
         cdef double price, sign, slope, level, inner, outer, middle
+        cdef Interval whole = between(self.relaxation.lo[split.node], self.relaxation.hi[split.node])
         cdef Curve f
         for i in range(<int>self.relaxation.cuts.rhs.size()):
             j, k = self.relaxation.cuts.term[i], self.relaxation.cuts.start[i]
@@ -155,21 +156,18 @@ cdef class Branching:
                 continue
             if self.relaxation.cuts.start[i + 1] != k + 2 or self.relaxation.cuts.node[k + 1] != split.node:
                 continue
-            f, sign, slope = self.relaxation.tape.curve(j), self.relaxation.cuts.coef[k], self.relaxation.cuts.coef[k + 1]
+            f = self.relaxation.tape.curve(j)
+            sign, slope = self.relaxation.cuts.coef[k], self.relaxation.cuts.coef[k + 1]
+            if not curve_bend(f, whole) & (CONCAVE if sign > 0.0 else CONVEX):
+                continue
             level = self.relaxation.cuts.rhs[i] + room / price
             level += 1e-12 * (fabs(level) + fabs(slope * split.below))
-            if not curve_bend(f, between(self.relaxation.lo[split.node], self.relaxation.hi[split.node])):
-                continue
-            if curve_bend(f, between(self.relaxation.lo[split.node], self.relaxation.hi[split.node])) == (
-                1 if sign > 0.0 else 2
-            ):
-                continue
             for k in range(2):
                 inner = split.below if k == 0 else split.above
-                outer = self.relaxation.lo[split.node] if k == 0 else self.relaxation.hi[split.node]
+                outer = whole.lo if k == 0 else whole.hi
                 if not sign * curve_value(f, inner) + slope * inner > level:
                     continue
-                for step in range(14):
+                for _ in range(14):
                     middle = 0.5 * (inner + outer)
                     if sign * curve_value(f, middle) + slope * middle > level:
                         inner = middle

@@ -44,15 +44,16 @@ cdef class Compiler:
     cdef int close(self, int op, double param, bint affine) except -1:
         """End the node whose arguments were pushed last, or take them back if an equal node exists."""
         cdef Tape tape = self.tape
-        cdef int j, first = tape.start.back(), count = tape.arg.size() - first
+        cdef int j, other, first = tape.start.back(), count = tape.arg.size() - first
         cdef const int* arg = tape.arg.data() + first
         cdef const double* coef = tape.coef.data() + first
         cdef size_t key = fingerprint(op, arg, coef, count, param)
         if op != VARIABLE:
             if self.by_hash.count(key):
                 j = self.by_hash[key]
-                if tape.op[j] == op and tape.start[j + 1] - tape.start[j] == count and tape.param[j] == param:
-                    if same_arguments(arg, coef, tape.arg.data() + tape.start[j], tape.coef.data() + tape.start[j], count):
+                other = tape.start[j]
+                if tape.op[j] == op and tape.start[j + 1] - other == count and tape.param[j] == param:
+                    if same_arguments(arg, coef, tape.arg.data() + other, tape.coef.data() + other, count):
                         tape.arg.resize(first)
                         tape.coef.resize(first)
                         return j

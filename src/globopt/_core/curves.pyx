@@ -171,7 +171,7 @@ cdef Interval crossing(const double* c, int count, int order, double level, Inte
         reach = max(reach, fabs(c[i]))
     reach = 1.0 + (reach + fabs(level)) / fabs(c[count - 1])
     t = between(clamped(-reach, t.lo, t.hi), clamped(reach, t.lo, t.hi))
-    for i in range(200):
+    for _ in range(200):
         middle = 0.0 if t.lo < 0.0 < t.hi else 0.5 * t.lo + 0.5 * t.hi
         if not t.lo < middle < t.hi:
             break
@@ -198,7 +198,7 @@ cdef Interval solution(Curve f, double level, Interval t) noexcept nogil:
         return between(t.lo * (1.0 - 1e-7), t.hi * (1.0 + 1e-7))  # near its minimum the curve is flat to round-off
     if f.op == EXP or f.op == LOG:
         root = log(level) if f.op == EXP else exp(level)
-        return outward(root, root)
+        return outward(root, root if f.op == EXP else max(root, 1e-300))  # an underflow must not empty the domain
     root = fabs(level) if f.op == ABS else power(fabs(level), 1.0 / f.exponent)
     root = -root if t.lo < 0.0 else root
     error = 2e-14 * fabs(root)  # 1 / exponent is itself rounded

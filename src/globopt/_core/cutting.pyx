@@ -26,6 +26,7 @@ cpdef enum Goal:
 ctypedef pair[double, pair[int, int]] Item  # minus the key; the vertex and its birth
 
 cdef double SOLVER_SHARE = 0.01  # of the gap, as the convex solver's own gap
+cdef long PATIENCE = 1000  # cuts in which a search on a budget must gain a tenth of its gap
 cdef double GROWTH = 1.5  # allows for what the next cut adds to the polytope
 
 
@@ -50,7 +51,9 @@ cdef class CuttingLoop:
     cdef vector[double] point, slope, trial, plane, centre, z
     cdef int far_end  # of the edge that `point` lies on, or -1
 
-    def __init__(self, Goal goal, ConvexSolver solver, Ledger ledger, int height, coordinates, Function g, Function outer):
+    def __init__(
+        self, Goal goal, ConvexSolver solver, Ledger ledger, int height, coordinates, Function g, Function outer
+    ):
         self.goal, self.solver, self.ledger, self.g, self.outer = goal, solver, ledger, g, outer
         self.height, self.coordinates, self.rank = height, coordinates, g.arity
         for node in (height, *coordinates):
@@ -140,9 +143,9 @@ cdef class CuttingLoop:
         cdef const double* a = self.polytope.vertex(i)
         cdef const double* b = self.polytope.vertex(j)
         cdef double inner = 0.0, outer = 1.0, at_inner = self.values[i], at_outer = self.values[j], share, value, rate
-        cdef int k, step
+        cdef int k
         share = at_inner / (at_inner - at_outer)
-        for step in range(80):
+        for _ in range(80):
             for k in range(self.rank):
                 self.trial[k] = a[k] + share * (b[k] - a[k])
             self.g.evaluate(self.trial.data(), &value, self.slope.data())
@@ -267,15 +270,17 @@ cdef class CuttingLoop:
 
     cdef int find_cut(self, int vertex, double key, double share, double* limit) except -1 nogil:
         """Solve the convex problem with g replaced by its tangent. Its bound is the cut plane @ (y, t) <= limit."""
-        cdef double intercept, gap = share * (min(self.best, self.cap) - key)
+        cdef double intercept, factor = 1.0, gap = share * (min(self.best, self.cap) - key)
         cdef int k, outcome
         limit[0] = INFINITY
         if self.goal == QUOTIENT:
             gap *= self.values[vertex]
-        if not self.take_tangent(20.0 * gap / (key if self.goal == QUOTIENT else 1.0), &intercept):
+            # At the incumbent's ratio the cut is deeper than at the vertex's, or else a better point turns up.
+            factor = self.best if share == SOLVER_SHARE else key
+        if not self.take_tangent(20.0 * gap / factor, &intercept):
             return 0
         if self.goal != OUTSIDE:
-            self.pose(1.0, key if self.goal == QUOTIENT else 1.0)
+            self.pose(1.0, factor)
             self.warm_start(vertex)
             outcome = self.solver.solve(gap, 1e-13)
             limit[0] = -self.solver.bound
@@ -315,7 +320,7 @@ cdef class CuttingLoop:
         return 1
 
     cdef int loop(self, long most_vertices) except -1 nogil:
-        cdef double key, bound, limit, memory, share = SOLVER_SHARE
+        cdef double key, bound, limit, memory, incumbent, share = SOLVER_SHARE, earlier_gap = INFINITY
         cdef int vertex, stop, misses = 0
         while True:
             # Invariant: every feasible point with a goal below the cap lies in the polytope.
@@ -331,17 +336,22 @@ cdef class CuttingLoop:
                 return stop
             if vertex < 0 or misses > 3 or self.polytope.doubtful:
                 return STUCK
-            if self.polytope.size > most_vertices:
+            if most_vertices and self.polytope.size > most_vertices:
                 return BUDGET
+            if most_vertices and self.ledger.nit % PATIENCE == PATIENCE - 1:
+                if self.ledger.fun - bound >= 0.9 * earlier_gap:
+                    return BUDGET
+                earlier_gap = self.ledger.fun - bound
+            incumbent = self.best
             self.find_cut(vertex, key, share, &limit)
             self.ledger.nit += 1
             if self.cut(vertex, limit):
                 misses, share = 0, SOLVER_SHARE
-            else:  # either the gap has closed, or the solver must be more exact
+            elif not incumbent - self.best > 0.1 * (incumbent - key):  # the solver must be more exact
                 misses, share = misses + 1, 0.01 * share
 
     def run(self, long most_vertices):
-        """Cut until a Stop applies, and return it."""
+        """Cut until a Stop applies, and return it. A `most_vertices` of 0 means no budget."""
         cdef int stop
         with nogil:
             stop = self.loop(most_vertices)

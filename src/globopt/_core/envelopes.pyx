@@ -160,8 +160,10 @@ cdef int tangent_plane(Tape tape, int j, const double* z, Cuts cuts) except -1 n
     return cuts.close(j, 0.0 if tape.op[j] == NORM or tape.op[j] == MAX else value - 4.0 * ROUNDING * size)
 
 
-cdef int cap_by_chords(Tape tape, int j, const double* z, const double* lo, const double* hi, Cuts cuts) except -1 nogil:
-    """For a norm or a log-sum-exp: f(w) = sum(f(u)) for a convex f, so f's tangent at w is below the sum of its chords."""
+cdef int cap_by_chords(
+    Tape tape, int j, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    """A norm or a log-sum-exp has f(w) = sum(f(u)) for a convex f, so f's tangent is below the sum of its chords."""
     cdef Curve f = Curve(POWER, 2.0, NULL) if tape.op[j] == NORM else Curve(EXP, 0.0, NULL)
     cdef double shift = 0.0 if tape.op[j] == NORM else hi[j], rhs
     cdef Line line

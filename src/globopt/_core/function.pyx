@@ -1,7 +1,7 @@
 """Convex functions given by value and subgradient, and users' black boxes as such functions."""
 
 cimport numpy as cnp
-from libc.math cimport fabs, isfinite
+from libc.math cimport NAN, fabs, isfinite
 from libc.stdint cimport uintptr_t
 from libcpp.mutex cimport mutex
 from libcpp.vector cimport vector
@@ -15,6 +15,7 @@ cnp.import_array()
 ctypedef double (*LowLevelValue)(int, double*, void*) noexcept nogil
 ctypedef void (*LowLevelGradient)(int, double*, double*, void*) noexcept nogil
 
+cdef double FARTHEST = 1e100
 cdef int REMEMBERED_TANGENTS = 24
 cdef double CONTRADICTION = 1e-7  # relative; leaves room for the function's own round-off
 
@@ -59,7 +60,13 @@ cdef class BlackBoxFunction(Function):
     cdef int evaluate(self, const double* y, double* value, double* gradient) except -1 nogil:
         cdef vector[double] scratch
         cdef bint finite, consistent
-        cdef int i
+        cdef int i, k
+        for i in range(self.arity):
+            if not fabs(y[i]) < FARTHEST:  # a step of ours has overflowed, which is no fault of the function
+                value[0] = NAN
+                for k in range(self.arity if gradient != NULL else 0):
+                    gradient[k] = NAN
+                return 0
         if self.low_level_value == NULL:
             with gil:
                 self.call_python(y, value, gradient)

@@ -270,6 +270,7 @@ cdef class Graph:
         self.check(j)
         if j < self.n or row.offset.size() != 1:
             raise ValueError("only a node that is not a variable can be redefined, by one row")
-        self.op[j], self.first[j], self.count[j], self.param[j] = LINEAR, self.arg.size(), row.node.size(), row.offset[0]
+        self.op[j], self.param[j] = LINEAR, row.offset[0]
+        self.first[j], self.count[j] = self.arg.size(), row.node.size()
         self.arg.insert(self.arg.end(), row.node.begin(), row.node.end())
         self.coef.insert(self.coef.end(), row.coef.begin(), row.coef.end())

@@ -39,7 +39,7 @@ cdef class Ledger:
         value = z[goal]
         if not -INFINITY < value < self.fun or not self.tape.satisfies(z.data(), self.tolerance):
             return 0
-        # No bound gets closer than the round-off of the objective's terms, so to ask for that would be to search for ever.
+        # No bound gets closer than the round-off of the objective's terms, and a search for one would never end.
         for k in range(self.tape.start[goal], self.tape.start[goal + 1]):
             if self.tape.op[goal] == LINEAR:
                 terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])

@@ -8,7 +8,7 @@ from libc.string cimport memset
 from .arrays cimport copy_of
 from .envelopes cimport ignores_ranges, support
 from .kernels cimport axpy
-from .ops cimport ABOVE, BELOW, LINEAR, MAX
+from .ops cimport ABOVE, BELOW, LINEAR
 from .outcome cimport FAILED, SOLVED, UNBOUNDED
 from .simplex cimport BASIC
 

@@ -10,7 +10,7 @@ cdef extern from *:
     """
     #include <algorithm>
     static void sort_by_node(std::vector<std::pair<int, double>>& entries) {
-        auto before = [](const std::pair<int, double>& a, const std::pair<int, double>& b) { return a.first < b.first; };
+        auto before = [](const auto& a, const auto& b) { return a.first < b.first; };
         if (!std::is_sorted(entries.begin(), entries.end(), before))
             std::stable_sort(entries.begin(), entries.end(), before);
     }

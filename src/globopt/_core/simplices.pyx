@@ -72,10 +72,10 @@ cdef class VertexPool:
 @cython.final
 cdef class SimplexCell:
     def __init__(self, VertexPool pool, Relaxation relaxation):
-        cdef int i, d = pool.dimension
+        cdef int d = pool.dimension
         self.pool, self.relaxation, self.first_row = pool, relaxation, relaxation.first_cut
         self.nodes = relaxation.tape.arguments(pool.node) + [pool.node]
-        for i in range(d + 2):
+        for _ in range(d + 2):
             relaxation.add_fixed_row()
         self.corners.assign(d + 1, -1)
         self.points.resize((d + 1) * (d + 1))
@@ -154,7 +154,8 @@ cdef class SimplexCell:
             for i in range(d + 1):
                 value = self.points[i * (d + 1) + k]
                 lo, hi = min(lo, value - 1e-15 * fabs(value)), max(hi, value + 1e-15 * fabs(value))
-            self.relaxation.lo[j], self.relaxation.hi[j] = max(self.relaxation.lo[j], lo), min(self.relaxation.hi[j], hi)
+            self.relaxation.lo[j] = max(self.relaxation.lo[j], lo)
+            self.relaxation.hi[j] = min(self.relaxation.hi[j], hi)
             if self.relaxation.lo[j] > self.relaxation.hi[j]:
                 return 0
         return 1

@@ -122,7 +122,7 @@ cdef class Tape:
                     return 0
                 if noise.empty():
                     sensitivities(self, z, noise)
-                if not excess <= 1e-15 * noise[j] < INFINITY:
+                if not excess <= tolerance * min(1.0, noise[j]) + 1e-15 * noise[j] < INFINITY:
                     return 0
         return 1
 
@@ -164,14 +164,15 @@ cdef class Tape:
     def rows(self, nodes):
         """The nodes as rows in nodes that are not LINEAR."""
         cdef Rows result = Rows.__new__(Rows)
-        cdef int j
+        cdef int j, first, last
         for j in nodes:
             self.check(j)
             if self.op[j] != LINEAR:
                 result.add_node(j, 1.0)
                 continue
-            result.node.insert(result.node.end(), self.arg.data() + self.start[j], self.arg.data() + self.start[j + 1])
-            result.coef.insert(result.coef.end(), self.coef.data() + self.start[j], self.coef.data() + self.start[j + 1])
+            first, last = self.start[j], self.start[j + 1]
+            result.node.insert(result.node.end(), self.arg.data() + first, self.arg.data() + last)
+            result.coef.insert(result.coef.end(), self.coef.data() + first, self.coef.data() + last)
             result.close_row(self.param[j])
         return result
 

@@ -23,10 +23,9 @@ from globopt.structure.polynomials import separable_minorant
 from globopt.structure.ratio import split_ratio
 from globopt.structure.rewriting import Draft
 
-import os
-_CUT_ROUNDS = int(os.environ.get("T_CUTR", 1))
 _MOST_ROUNDS = 8
-_WORTH_ANOTHER_ROUND = float(os.environ.get("T_WORTH", 0.7))  # the ranges have shrunk, on average, to this share
+_CUT_ROUNDS = 1  # for each end of a range
+_WORTH_ANOTHER_ROUND = 0.6  # the ranges have shrunk, on average, to this share
 _MOST_RAYS = 12
 _MOST_FREE_VARIABLES = 100
 
@@ -37,9 +36,9 @@ def narrow_root(task: Task, skip: frozenset[int] = frozenset()) -> Verdict | Non
     Returns a verdict if that settles the problem. Some ranges may stay infinite.
     """
     verdict = _narrow(task, skip)
-    if verdict is None and open_nodes(task.tape) and task.ledger.fun < math.inf:
-        if _cap_ratio(task) or _cap_minorant(task):
-            verdict = _narrow(task, skip)
+    can_cap = verdict is None and open_nodes(task.tape) and task.ledger.fun < math.inf
+    if can_cap and (_cap_ratio(task) or _cap_minorant(task)):
+        verdict = _narrow(task, skip)
     return verdict or (_follow_rays(task) if open_nodes(task.tape) or task.ledger.bound == -math.inf else None)
 
 
@@ -81,7 +80,11 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
             nodes = sorted({*nodes, *free})
         before = (hi - lo)[nodes]
         tape.narrow(tape.objective, -math.inf, ledger.fun + 1e-12 * abs(ledger.fun))
-        if not analyse(tape) or squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE or not analyse(tape):
+        if (
+            not analyse(tape)
+            or squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE
+            or not analyse(tape)
+        ):
             return Verdict(ledger.certify(math.inf))
         lo, hi = tape.all_ranges()
         after = (hi - lo)[nodes]
@@ -109,6 +112,9 @@ def _spread(tape: Tape, turn: int) -> list[Floats]:
 def _follow_rays(task: Task) -> Verdict | None:
     """Try the rays along which the relaxation's objective or a nonconvex direction has no end."""
     tape, ledger = task.tape, task.ledger
+    lo, hi = tape.all_ranges()
+    if np.isfinite((hi - lo)[: tape.n]).all():
+        return None
     relaxation = Relaxation(tape, ledger.clock)
     questions = [(tape.objective, 1.0)]
     for node in open_nodes(tape)[:_MOST_RAYS]:

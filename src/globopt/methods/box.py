@@ -54,13 +54,13 @@ def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict:
     first = searcher()
     frontier = Frontier(first, workers)
     stop = frontier.run(first, 0, _NODES_ALONE if workers > 1 else None)
-    import os
-    if os.environ.get("T_STAT"): print(first.statistics)
     if stop == Stop.BUDGET:
         stop = _run_together(frontier, [first, *(searcher() for _ in range(workers - 1))])
     if stop == Stop.ENDLESS or (stop == Stop.STUCK and ledger.bound == -math.inf):
         x = ledger.x
-        verdict = None if x is None else unbounded_along(task, (x,), (x, np.where(abs(x) > 1e-6 * abs(x).max(), x, 0.0)))
+        verdict = (
+            None if x is None else unbounded_along(task, (x,), (x, np.where(abs(x) > 1e-6 * abs(x).max(), x, 0.0)))
+        )
         if verdict is not None:
             return verdict
         for node in open_nodes(tape):
@@ -106,7 +106,7 @@ def _pool(task: Task, tape: Tape, node: int) -> VertexPool:
 
 
 def _variables_at_ends(tape: Tape) -> list[int]:
-    """Variables in no constraint, in each of which alone the objective is concave. Some optimum has them all at bounds."""
+    """Unconstrained variables in each of which alone the objective is concave. Some optimum has them all at bounds."""
     if tape.constrained():
         return []
     terms, weights = tape.nonlinear_terms(tape.objective)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from globopt._core.branching import split_nodes
 from globopt._core.codes import CONVEX, Op, Stop
 from globopt._core.cutting import Goal
-from globopt._core.tape import Tape
 from globopt.errors import StructureError
 from globopt.methods import box, convex, dinkelbach, linear_ratio, sam
 from globopt.methods.task import Task, Verdict
@@ -34,16 +33,20 @@ _NAMED = {
     ("conical", True): ("conical_published", "solve"),
 }
 
-import os
-# The measured rules. docs/choosing.md has the figures behind them.
-_SAM_RANK_SMALL_LP = int(os.environ.get("T_SAMLP", 3))  # the highest rank for SAM when the convex part is a small LP
-_SAM_RANK_LARGE_LP = 6
-_SAM_RANK_CURVED = 8
+# The measured rules: the highest rank at which SAM beats boxes. docs/choosing.md has the figures behind them.
+_RANK_OVER_SMALL_LP = 5
+_RANK_OVER_LARGE_LP = 6
+_RANK_OF_PRODUCT = 7
+_RANK_OVER_CURVED = 8
 _LARGE_LP = 50_000  # coefficients
 _SAM_VERTICES = 3_000_000  # beyond this, auto leaves the polytope for boxes
 _FEW_VARIABLES = 12  # up to here, finding SAM's form costs as much as boxes take
 
-_SAM_KINDS = {Goal.DIFFERENCE: "convex less convex", Goal.QUOTIENT: "convex over convex", Goal.OUTSIDE: "reverse convex"}
+_SAM_KINDS = {
+    Goal.DIFFERENCE: "convex less convex",
+    Goal.QUOTIENT: "convex over convex",
+    Goal.OUTSIDE: "reverse convex",
+}
 
 
 class Step(NamedTuple):
@@ -60,8 +63,6 @@ def solve(task: Task) -> Verdict:
     method, published = task.options.method, task.options.published
     if method != "auto":
         task.method = method
-        if method == "conical" and not published and _is_polyhedral(task.tape):
-            return convex.solve(task)  # the ranges have left only one side of the region
         module, function = _NAMED[method, published]
         verdict: Verdict = getattr(importlib.import_module(f"globopt.methods.{module}"), function)(task)
         return verdict
@@ -117,7 +118,10 @@ def _sam(task: Task) -> Step | None:
     straight = sum(kinds.count(kind) for kind in (Op.VARIABLE, Op.LINEAR, Op.ABS, Op.MAX))
     curved = tape.size - straight - sum(kinds[node] not in (Op.ABS, Op.MAX) for node in nodes)
     is_easy = tape.n <= _FEW_VARIABLES and separates and curved <= 2 and Op.RATIO not in kinds
-    if not nodes or is_easy or len(nonconvex_constraints(tape)) > 1:
+    regions = nonconvex_constraints(tape)
+    # Boxes also win outside a region that separates, as long as the rest is a linear program that they can hold.
+    is_easy = is_easy or (bool(regions) and separates and not curved and suits_dense_simplex(tape))
+    if not nodes or is_easy or len(regions) > 1 or any(len(set(tape.limits(node))) == 1 for node, _ in regions):
         return None
     form = _unless_refused(lambda: sam.find_form(task))
     if form is None:
@@ -125,9 +129,11 @@ def _sam(task: Task) -> Step | None:
     if form.goal == Goal.QUOTIENT or not separates:
         highest = sam.HIGHEST_RANK
     elif curved or not suits_dense_simplex(tape):
-        highest = _SAM_RANK_CURVED
+        highest = _RANK_OVER_CURVED
+    elif form.outer is not None:
+        highest = _RANK_OF_PRODUCT
     else:
-        highest = _SAM_RANK_LARGE_LP if tape.entries > _LARGE_LP else _SAM_RANK_SMALL_LP
+        highest = _RANK_OVER_LARGE_LP if tape.entries > _LARGE_LP else _RANK_OVER_SMALL_LP
     rank = form.image.rank
     if not 0 < rank <= highest:
         return None
@@ -156,11 +162,6 @@ RULES = (_ratio_simplex, _charnes_cooper, _dinkelbach, _convex, _sam, _box)
 def _linear_ratio(task: Task) -> Ratio | None:
     ratio = split_ratio(task.tape)
     return ratio if ratio is not None and ratio.is_linear and not nonconvex_constraints(task.tape) else None
-
-
-def _is_polyhedral(tape: Tape) -> bool:
-    is_piecewise_linear = set(tape.kinds()) <= {Op.VARIABLE, Op.LINEAR, Op.ABS, Op.MAX}
-    return is_piecewise_linear and tape.widest > 0 and tape.is_affine(tape.objective) and not tape.nonconvex_nodes()
 
 
 def _unless_refused(attempt: Callable[[], T]) -> T | None:

@@ -6,6 +6,7 @@ import math
 
 from globopt._core.codes import Outcome, Stop
 from globopt._core.convex import ConvexSolver
+from globopt._core.shape import analyse
 from globopt._core.tangents import TangentSolver
 from globopt.errors import StructureError
 from globopt.methods.endless import unbounded_along
@@ -47,7 +48,8 @@ def solve_form(task: Task, form: Peeled) -> Verdict:
     ledger, tape = task.ledger, form.tape
     if ledger.certify(form.invert(tape.range(tape.objective)[0])) != Stop.RUNNING:
         return Verdict(ledger.certify(-math.inf))
-    for build in candidates(tape):
+    builders = candidates(tape)
+    for build in [*builders, builders[0]]:
         solver = build(tape, ledger.clock)
         # The inner function's gap says nothing of the objective's, so it is closed as far as it goes.
         gaps = [(0.1 * ledger.atol, min(0.1 * ledger.rtol, 1e-7))] if form.outer is None else [(0.0, 1e-9)]
@@ -64,6 +66,12 @@ def solve_form(task: Task, form: Peeled) -> Verdict:
             verdict = _along_ray(task, solver)
             if verdict is not None:
                 return verdict
+        x = ledger.x
+        if x is not None:  # ranges that are far too wide are the usual trouble, and a feasible point narrows them
+            value = float(tape.values(x)[tape.objective])
+            tape.narrow(tape.objective, -math.inf, value + 0.01 * abs(value) + ledger.atol)
+            if not analyse(tape):
+                break
     return Verdict(Stop.STUCK)
 
 

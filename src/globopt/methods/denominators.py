@@ -23,7 +23,7 @@ from globopt.subproblems.choice import suits_dense_simplex
 class Zero(NamedTuple):
     """A feasible point where a denominator vanishes."""
 
-    index: int
+    place: int  # among the denominators
     x: Floats
 
 
@@ -38,7 +38,8 @@ def settle_signs(task: Task, nodes: list[int], solve: Callable[[Task], Verdict])
         return None
     straight = [node for node in doubtful if tape.is_affine(node)]
     if straight and suits_dense_simplex(tape):
-        if squeeze_ranges(Relaxation(tape, task.ledger.clock), None, straight) == Outcome.INFEASIBLE:
+        outcome = squeeze_ranges(Relaxation(tape, task.ledger.clock), None, straight)
+        if outcome == Outcome.INFEASIBLE:
             return Verdict(task.ledger.certify(math.inf))
     try:
         for node in sorted(doubtful):  # inner ones first

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from globopt._core.codes import CONCAVE, CONVEX, Op, Outcome, Stop
-from globopt._core.graph import Graph
 from globopt._core.compiler import compile_graph
+from globopt._core.graph import Graph
 from globopt._core.rows import Rows
 from globopt._core.shape import analyse
 from globopt.errors import StructureError
@@ -106,7 +106,9 @@ def _largest_ratio(task: Task, ratios: list[Ratio]) -> Verdict | None:
     """Crouzeix, Ferland and Schaible: minimise the largest of ``numerator - q * denominator``, each over its last
     denominator."""
     ledger, tape = task.ledger, task.tape
-    tops, bottoms = (Rows.concatenate(rows) for rows in zip(*((r.numerator, r.denominator) for r in ratios), strict=True))
+    tops, bottoms = (
+        Rows.concatenate(rows) for rows in zip(*((r.numerator, r.denominator) for r in ratios), strict=True)
+    )
     columns, weights = bottoms.dense()
     for step in range(_MOST_STEPS):
         before, x, graph = ledger.fun, ledger.x, Graph.of(tape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from globopt._core.clock import Clock
 from globopt._core.codes import Op, Stop
 from globopt._core.ledger import Ledger
-from globopt._core.tape import Tape
+from globopt._core.ranges import enclosures
 from globopt.errors import ModelError
 from globopt.methods import choice
 from globopt.methods.denominators import Zero, settle_signs
@@ -24,18 +25,20 @@ from globopt.result import Result, Status
 from globopt.structure.describe import Describer
 from globopt.structure.normal_form import NormalForm, normal_form, use_signs
 from globopt.structure.rewriting import Draft
+from globopt.subproblems.watch import watched
 
 # The search accepts points within this share of feas_tol, since a point that is only nearly feasible can be far better
 # than any feasible one. It uses more of the tolerance only if it finds no other way to finish.
 _STRICT_SHARE, _LOOSE_SHARE = 1e-3, 0.5
+_LARGE_MODEL = 400  # variables
 
 
-def solve(model: Model, options: Options) -> Result:
+def solve(model: Model, options: Options, method: Callable[[Task], Verdict] = choice.solve) -> Result:
     clock = Clock(math.inf if options.time_limit is None else options.time_limit)
     reporter = Reporter(model, options, clock)
     try:
         with np.errstate(all="ignore"):
-            return _solve(model, options, clock, reporter)
+            return _solve(model, options, method, clock, reporter)
     except KeyboardInterrupt as interrupt:
         interrupt.result = reporter.result(Verdict(Stop.TIME, Status.interrupted))  # type: ignore[attr-defined]
         raise
@@ -46,7 +49,7 @@ def solve(model: Model, options: Options) -> Result:
 def open_task(model: Model, options: Options, clock: Clock) -> tuple[NormalForm, Task]:
     form = normal_form(model, allow_products=options.method in ("auto", "box"))
     tape = form.tape
-    atol = 1e-8 * min(1.0, _objective_size(tape)) if options.atol is None else options.atol
+    atol = 1e-8 * min(1.0, _objective_size(model, form)) if options.atol is None else options.atol
     ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, _STRICT_SHARE * options.feas_tol)
     ledger.memory_limit = options.memory_limit
     if options.max_iter is not None:
@@ -54,15 +57,34 @@ def open_task(model: Model, options: Options, clock: Clock) -> tuple[NormalForm,
     return form, Task(tape, ledger, options, Describer(model), "" if options.method == "auto" else options.method)
 
 
-def _objective_size(tape: Tape) -> float:
-    """An enclosure of the objective's magnitude, which is kept above the round-off of its terms."""
+def _open_watched(model: Model, options: Options, clock: Clock) -> tuple[NormalForm, Task] | None:
+    """A large factorisation cannot be interrupted, so it runs where it can be left behind. None if time runs out."""
+
+    def job(_: object) -> tuple[NormalForm, Task]:
+        with np.errstate(all="ignore"):
+            return open_task(model, options, clock)
+
+    return watched(job, clock)
+
+
+def _objective_size(model: Model, form: NormalForm) -> float:
+    """An enclosure of the objective's magnitude. Where the constraints pin the objective near 0, it is kept above
+    the round-off of the objective's terms."""
+    tape, (typed, shift, *_) = form.tape, form.lifted
     lo, hi = tape.range(tape.objective)
     size = max(-lo, hi) if math.isfinite(hi - lo) else float(tape.scales()[tape.objective])
-    if size >= 1e-3 or tape.functions:
+    if size >= 1e-3:
         return size
-    lower, upper = (ends[: tape.n] for ends in tape.all_ranges())
-    terms = tape.sensitivity(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0), tape.objective)
-    return max(size, 1e-5 * terms) if math.isfinite(terms) else size
+    least, most = enclosures(
+        typed, *((ends - (0.0 if shift is None else shift)).tolist() for ends in (model.lb, model.ub))
+    )
+    floors = [max(-least[typed.objective], most[typed.objective])]
+    if not tape.functions:
+        lower, upper = (ends[: tape.n] for ends in tape.all_ranges())
+        floors.append(
+            tape.sensitivity(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0), tape.objective)
+        )
+    return max(size, *(1e-5 * floor if math.isfinite(floor) else 0.0 for floor in floors))
 
 
 def prepare(form: NormalForm, task: Task) -> Zero | Verdict | None:
@@ -80,10 +102,15 @@ def prepare(form: NormalForm, task: Task) -> Zero | Verdict | None:
     return settle_logarithms(task, choice.solve) if Op.LOG in task.tape.kinds() else None
 
 
-def _solve(model: Model, options: Options, clock: Clock, reporter: Reporter) -> Result:
+def _solve(
+    model: Model, options: Options, method: Callable[[Task], Verdict], clock: Clock, reporter: Reporter
+) -> Result:
     if options.x0 is not None and options.x0.shape != (model.size,):
         raise ModelError(f"x0 has shape {options.x0.shape}, but the problem has {model.size} variables.")
-    form, task = open_task(model, options, clock)
+    opened = _open_watched(model, options, clock) if model.size > _LARGE_MODEL else open_task(model, options, clock)
+    if opened is None:
+        return reporter.finish(Verdict(Stop.TIME, Status.time_limit))
+    form, task = opened
     reporter.follow(form, task)
     if options.x0 is not None:
         task.ledger.submit(options.x0 if form.lifted.shift is None else options.x0 - form.lifted.shift)
@@ -94,10 +121,10 @@ def _solve(model: Model, options: Options, clock: Clock, reporter: Reporter) -> 
         return reporter.finish(ending)
 
     prepared = task.tape
-    verdict = choice.solve(task)
+    verdict = method(task)
     if verdict.stop == Stop.STUCK and not options.published:
         task.tape, task.ledger.tolerance = prepared, _LOOSE_SHARE * options.feas_tol
-        verdict = choice.solve(task)
+        verdict = method(task)
     if verdict.stop == Stop.CLOSED and verdict.status is None:
         verdict = escapes(replace(task, tape=prepared)) or verdict
     return reporter.finish(verdict)

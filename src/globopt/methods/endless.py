@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from globopt._core.codes import CONCAVE, Op, Stop
+from globopt._core.rows import Rows
+from globopt._core.shape import analyse
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
 from globopt.result import Status
 from globopt.structure.rays import Asymptote, follow_ray
+from globopt.structure.rewriting import Draft
 
 
 def unbounded_along(task: Task, starts: Iterable[Floats | None], rays: Iterable[Floats]) -> Verdict | None:
@@ -34,20 +38,24 @@ def _unbounded_with_black_boxes(task: Task, starts: Iterable[Floats | None], ray
     tape = task.tape
     if tape.nonlinear_constraints() or not tape.curvature(tape.objective) & CONCAVE:
         return None
-    points = [start for start in starts if start is not None and tape.is_feasible(start, task.ledger.tolerance)]
-    for ray in rays if points else ():
-        step = ray / (np.abs(ray) / tape.scales()[: tape.n]).max()
+    draft = Draft(tape)
+    draft.commit(Rows.constant(0.0))
+    analyse(draft.tape, 0)
+    for start, ray in itertools.product([start for start in starts if start is not None], rays):
+        found = follow_ray(draft.tape, start, ray)
+        if found is None:
+            continue
         for distance in (1.0, 1e3, 1e6):
-            slopes = tape.gradient(points[0] + distance * step, tape.objective) * step
-            if slopes.sum() < -1e-9 * np.abs(slopes).sum() and tape.is_feasible(points[0] + 1e9 * step, 1e-12):
-                return unbounded(task, Asymptote(points[0], step, -math.inf))
+            slopes = tape.gradient(found.start + distance * found.direction, tape.objective) * found.direction
+            if slopes.sum() < -1e-9 * np.abs(slopes).sum():
+                return unbounded(task, found)
     return None
 
 
 def unbounded(task: Task, found: Asymptote) -> Verdict:
     task.ledger.submit(found.start)
     message = f"The objective improves without end as {_heading(task, found.direction)}."
-    return Verdict(Stop.CLOSED, Status.unbounded, message, _unit(found.direction))
+    return Verdict(Stop.CLOSED, Status.unbounded, message, _unit(found.direction), found.start)
 
 
 def unattained(task: Task, found: Asymptote) -> Verdict:
@@ -56,7 +64,7 @@ def unattained(task: Task, found: Asymptote) -> Verdict:
         f"No point is best: the objective comes ever closer to its limit as {_heading(task, found.direction)}, "
         "and never reaches it."
     )
-    return Verdict(Stop.CLOSED, Status.unattained, message, _unit(found.direction), found.limit)
+    return Verdict(Stop.CLOSED, Status.unattained, message, _unit(found.direction), found.start, found.limit)
 
 
 def escapes(task: Task) -> Verdict | None:
@@ -71,7 +79,9 @@ def escapes(task: Task) -> Verdict | None:
     largest = np.where(np.abs(outward) > 0.01 * np.abs(outward).max(), outward, 0.0)
     for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
         nearer, here, farther = [tape.values(x + step * ray)[tape.objective] for step in (-0.999, 0.0, 10.0)]
-        falls = farther < here - 1e-15 * abs(here) or (farther == here == 0.0 and nearer > here and Op.EXP in tape.kinds())
+        falls = farther < here - 1e-15 * abs(here) or (
+            farther == here == 0.0 and nearer > here and Op.EXP in tape.kinds()
+        )
         found = follow_ray(tape, x, ray, 1e-9) if falls else None
         if found is not None and ledger.bound - ledger.gap_allowed(here) <= found.limit <= here:
             return unattained(task, found._replace(limit=max(found.limit, ledger.bound)))

@@ -23,18 +23,19 @@ def explain(model: Model) -> str:
         form, task = open_task(model, Options.parse({}), Clock(_SECONDS_FOR_SIGNS))
         ending = prepare(form, task)
         if isinstance(ending, Zero):
-            denominator = form.lifted.denominators[ending.index].typed
+            denominator = form.lifted.denominators[ending.place].typed
             lines.append(("class", f"undefined: the denominator {denominator} is zero at a feasible point"))
         elif task.ledger.bound == np.inf:
             lines.append(("class", "infeasible: the bounds and constraints leave no point"))
         else:
-            first, *later = [step for rule in RULES if (step := rule(task)) is not None]
+            steps = (step for rule in RULES if (step := rule(task)) is not None)
+            first = next(steps)
             nodes = task.tape.nonconvex_nodes() if first.rank else []
             terms = [task.describe(task.tape, node) for node in nodes[:_SHOWN_TERMS]]
             terms += [f"{len(nodes) - _SHOWN_TERMS} more"] * (len(nodes) > _SHOWN_TERMS)
             lines += [("class", first.kind), ("rank", str(first.rank))]
             lines += [("nonconvex", "; ".join(terms))] * bool(terms)
             lines += [("method", first.method), ("why", first.reason)]
-            if first.rank:
-                lines += [("otherwise", f"{step.method}: {step.reason}") for step in later[:1]]
+            if first.rank and (second := next(steps, None)) is not None:
+                lines.append(("otherwise", f"{second.method}: {second.reason}"))
     return "\n".join(f"{name + ':':<11}{text}" for name, text in lines)

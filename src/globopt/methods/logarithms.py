@@ -61,4 +61,6 @@ def _falls_towards(task: Task, edge: Floats, inner: Floats | None) -> bool:
     values = [tape.values(point)[tape.objective] for point in points]
     gains = [before - after for before, after in itertools.pairwise(values)]
     ledger.submit(points[0])
-    return all(math.inf > later >= 0.9 * earlier > 1e-9 * abs(values[0]) for earlier, later in itertools.pairwise(gains))
+    return all(
+        math.inf > later >= 0.9 * earlier > 1e-9 * abs(values[0]) for earlier, later in itertools.pairwise(gains)
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from globopt._core.codes import CONCAVE, CONVEX, Outcome, Stop
+from globopt._core.codes import CONCAVE, CONVEX, Stop
 from globopt._core.rows import Rows
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
@@ -37,8 +37,9 @@ class Parametric:
         """Minimise a weighted sum of the numerator and the denominator, offer the point, and return the Outcome."""
         used = [(node, weight) for node, weight in zip(self.nodes, (top, bottom), strict=True) if weight]
         outcome = self.solver.minimize([node for node, _ in used], [weight for _, weight in used], atol, rtol)
-        if self.solver.has_point and outcome != Outcome.INFEASIBLE:
-            self.ledger.submit(self.solver.point)
+        point = self.solver.point
+        if point is not None:
+            self.ledger.submit(point)
         return outcome
 
     def step(self, level: float) -> float:

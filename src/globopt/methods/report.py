@@ -10,6 +10,7 @@ import numpy as np
 from globopt._core.clock import Clock
 from globopt._core.codes import Stop
 from globopt.methods.denominators import Zero
+from globopt.methods.domain_edges import settle_on_edges
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
 from globopt.modeling.model import Model
@@ -91,22 +92,29 @@ class Reporter:
 
     def _point(self, x: Floats) -> Floats:
         shift = None if self._form is None else self._form.lifted.shift
-        return x + 0.0 if shift is None else np.clip(x + shift, self._model.lb, self._model.ub)
+        return np.minimum(np.maximum(x if shift is None else x + shift, self._model.lb), self._model.ub) + 0.0
 
     def result(self, verdict: Verdict) -> Result:
         """Judge the ledger's point by the formula as typed. Nothing is called optimal that fails here."""
         sign, task, options = self._sign, self._task, self._options
-        fun, violation, x, bound, sound = math.inf, 0.0, None, -math.inf, True
+        fun, violation, x, bound = math.inf, 0.0, None, -math.inf
         if task is not None:
-            bound, x = task.ledger.bound, task.ledger.x
+            bound, x = task.ledger.bound, task.ledger.x if verdict.start is None else verdict.start
         if task is not None and x is not None:
             x = self._point(x)
             fun, violation, sound = self._model.check(x, options.feas_tol)
+            if sound and bound > sign * fun + max(task.ledger.atol, max(options.rtol, 1e-12) * abs(fun)):
+                bound = -math.inf  # it cuts off a feasible value
+            if verdict.status != Status.running and self._form is not None:
+                shift = self._form.lifted.shift
+                moved = settle_on_edges(
+                    self._model, task.ledger.tape, x, 0.0 if shift is None else shift, options.feas_tol
+                )
+                if moved is not x:
+                    x, (fun, violation, sound) = moved, self._model.check(moved, options.feas_tol)
             fun *= sign
-            if not sound or not math.isfinite(fun):
-                x, fun, violation, sound = None, math.inf, 0.0, False
-            elif bound > fun + max(task.ledger.atol, options.rtol * abs(fun), 1e-12 * abs(fun)):
-                bound, sound = -math.inf, False
+            if not (sound and math.isfinite(fun)):
+                x, fun, violation = None, math.inf, 0.0
         bound = min(bound, fun)
 
         status = verdict.status
@@ -114,7 +122,7 @@ class Reporter:
             assert task is not None
             if x is None and bound == math.inf:
                 status = Status.infeasible
-            elif sound and x is not None and fun - bound <= max(task.ledger.atol, options.rtol * abs(fun)):
+            elif x is not None and fun - bound <= max(task.ledger.atol, options.rtol * abs(fun)):
                 status = Status.optimal
             elif self._clock.stopped:
                 status = Status.interrupted
@@ -148,7 +156,7 @@ class Reporter:
 
     def undefined(self, zero: Zero) -> Result:
         assert self._form is not None
-        typed, entry = self._form.lifted.denominators[zero.index]
+        typed, entry = self._form.lifted.denominators[zero.place]
         name, x = describe(typed, entry if typed.shape else None), self._point(zero.x)
         shown = ", ".join([f"{value:.6g}" for value in x[:_SHOWN_ENTRIES]] + ["..."] * (len(x) > _SHOWN_ENTRIES))
         return Result(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-import sys
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from globopt._core.local import local_solver
 from globopt._core.tape import TapeFunction
 from globopt.errors import StructureError
 from globopt.methods import convex, dinkelbach
-from globopt.methods.bbp import bound_by_boundary
-from globopt.methods.bounding import narrow_root, no_bound
+from globopt.methods.bounding import no_bound
 from globopt.methods.duality import flatten_objective
 from globopt.methods.factors import in_logarithms
+from globopt.methods.keep_out import narrow_to_boundary
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
 from globopt.structure.convex_part import convex_part
@@ -44,7 +44,9 @@ def solve(task: Task) -> Verdict:
     if ratios is not None and len(ratios) == 1 and ratios[0].denominator_curvature & CONVEX:
         verdict = dinkelbach.try_ratios(task, ratios)
         if verdict is not None:
-            return verdict._replace(message=verdict.message or "No polytope was needed: Dinkelbach's steps are convex here.")
+            return verdict._replace(
+                message=verdict.message or "No polytope was needed: Dinkelbach's steps are convex here."
+            )
     return search(task, find_form(task))
 
 
@@ -55,7 +57,8 @@ def find_form(task: Task) -> SamForm:
     return sam_form(draft.tape, task.describe)
 
 
-def search(task: Task, form: SamForm, most_vertices: int = sys.maxsize) -> Verdict:
+def search(task: Task, form: SamForm, most_vertices: int = 0) -> Verdict:
+    """With a budget of vertices, the search also ends when it stalls, so that another engine can take over."""
     if form.image.rank == 0:
         return convex.solve(task)
     if form.image.rank > HIGHEST_RANK:
@@ -65,12 +68,10 @@ def search(task: Task, form: SamForm, most_vertices: int = sys.maxsize) -> Verdi
     flatter = flatten_objective(task) if form.goal == Goal.OUTSIDE and form.image.rank > 2 else None
     if isinstance(flatter, Verdict):
         return flatter
-    try:
-        return _Run(task, form if flatter is None else sam_form(flatter, task.describe)).cut(most_vertices)
-    except _Unbounded:
-        pass
-    has_apex = form.goal == Goal.OUTSIDE and task.ledger.bound > -math.inf
-    verdict = bound_by_boundary(task) if has_apex else narrow_root(task)
+    run = _Run(task, form if flatter is None else sam_form(flatter, task.describe))
+    with contextlib.suppress(_Unbounded):
+        return run.cut(most_vertices)
+    verdict = narrow_to_boundary(task, run.apex if flatter is None else None)
     if verdict is not None:
         return verdict
     if not task.tape.nonconvex_nodes():
@@ -97,12 +98,14 @@ class _Run:
             self.tape.narrow(node, *ends)
         self.solver: ConvexSolver = convex_solver(self.tape, self.ledger.clock)
         self.points: list[Floats] = []
+        self.apex: Floats | None = None  # outside a region: the minimiser of the convex part
 
     def least(self, nodes: list[int], weights: list[float], rtol: float = 1e-6) -> float:
         """A bound on the least weighted sum. It is inf if nothing is feasible."""
-        if self.solver.minimize(nodes, weights, 0.0, rtol) == Outcome.SOLVED:
-            self.points.append(self.solver.point)
-            self.ledger.submit(self.points[-1])
+        outcome, point = self.solver.minimize(nodes, weights, 0.0, rtol), self.solver.point
+        if outcome == Outcome.SOLVED and point is not None:
+            self.points.append(point)
+            self.ledger.submit(point)
         return self.solver.bound
 
     def cut(self, most_vertices: int) -> Verdict:
@@ -110,7 +113,8 @@ class _Run:
         floor = max(self.least([self.height], [1.0], 1e-9), self.tape.range(self.height)[0])
         stop = ledger.certify(floor if goal == Goal.OUTSIDE or floor == math.inf else -math.inf)
         if stop == Stop.RUNNING and goal == Goal.OUTSIDE and self.points:
-            local_solver(self.form.tape, ledger).descend(self.points[0])
+            self.apex = self.points[0]
+            local_solver(self.form.tape, ledger).descend(self.apex)
         if stop != Stop.RUNNING:
             return Verdict(stop)
         lo, hi, corners = self.simplex()

@@ -31,4 +31,5 @@ class Verdict(NamedTuple):
     status: Status | None = None  # for the endings that no Stop names: unbounded, unattained and undefined
     message: str = ""
     ray: Floats | None = None
+    start: Floats | None = None  # of the ray
     limit: float | None = None  # the infimum, if unattained

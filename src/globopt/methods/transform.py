@@ -24,7 +24,7 @@ _FLAT = 1e-7  # t counts as 0 where its terms are this small beside those of y
 
 
 def solve_transformed(task: Task, ratio: Ratio, parametric: Parametric, start: Floats) -> Verdict | None:
-    """``start`` is feasible, with a negative numerator if the denominator is convex. None if this does not settle it."""
+    """``start`` is feasible, with a negative numerator if the denominator is convex. None if that is not enough."""
     ledger, cone = task.ledger, perspective(task.tape, [ratio.numerator, ratio.denominator])
     if cone is None:
         return None

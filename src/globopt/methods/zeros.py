@@ -117,15 +117,26 @@ class ZeroHunt:
         return float(self.task.tape.values(x)[self.node])
 
     def is_zero(self, x: Floats) -> bool:
+        """Whether the node could be 0 at x if every sum below it erred by ZERO of its terms."""
         tape, values = self.task.tape, self.task.tape.values(x)
-        sizes: dict[int, float] = {}
-        for node in tape.below((self.node,)):  # a kink or a norm vanishes where its arguments do, so it has their size
-            if tape.kind(node) in (Op.ABS, Op.MAX, Op.NORM):
-                sizes[node] = max(sizes[argument] for argument in tape.arguments(node))
-            else:
+        errors: dict[int, float] = {}
+        for node in tape.below((self.node,)):
+            kind, arguments = tape.kind(node), tape.arguments(node)
+            if kind <= Op.LINEAR:
                 terms, weights, offset = tape.terms(node)
-                sizes[node] = abs(offset) + float(np.abs(weights) @ [sizes.get(t, abs(values[t])) for t in terms])
-        return bool(abs(values[self.node]) <= max(ZERO * sizes[self.node], 1e-30 * tape.scales()[self.node]))
+                parts = [ZERO * abs(values[term]) + errors.get(term, 0.0) * (term >= tape.n) for term in terms]
+                errors[node] = ZERO * abs(offset) + float(np.abs(weights) @ parts)
+            elif kind == Op.POWER and tape.parameter(node) > 0:
+                errors[node] = (abs(values[arguments[0]]) + errors[arguments[0]]) ** tape.parameter(node) - abs(
+                    values[node]
+                )
+            elif kind == Op.PRODUCT:
+                errors[node] = math.prod(abs(values[u]) + errors[u] for u in arguments) - abs(values[node])
+            elif kind == Op.LOG:
+                errors[node] = errors[arguments[0]] / max(values[arguments[0]], 0.5)
+            else:
+                errors[node] = max(errors[u] for u in arguments) if kind in (Op.ABS, Op.MAX, Op.NORM) else 0.0
+        return bool(abs(values[self.node]) <= max(errors[self.node], 1e-30 * tape.scales()[self.node]))
 
     def bisect(self, a: Floats, b: Floats) -> Floats:
         negative = self.value(a) < 0

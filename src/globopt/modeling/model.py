@@ -111,6 +111,11 @@ class Model:
         """Return what `evaluate` does, and whether ``x`` is feasible within ``feas_tol``."""
         return self._judge(x, feas_tol, settle=True)
 
+    def is_defined_at(self, x: Floats) -> bool:
+        """Return whether plain NumPy gives no NaN at ``x``. `check` also forgives a root of a round-off below zero."""
+        with np.errstate(all="ignore"):
+            return not any(np.isnan(value).any() for value in self._tape.values(x, self.offsets))
+
     def value_of(self, expression: Any, x: Any) -> Any:
         """Return any expression of the model's variables at ``x``: a float, an array or a labelled Series."""
         if isinstance(expression, Constraint):

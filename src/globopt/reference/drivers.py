@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from globopt._core.clock import Clock
-from globopt._core.codes import Stop
 from globopt.errors import ModelError
 from globopt.methods import bbp_published, conical_published, driver, sam_published
 from globopt.methods.conical import conclude
-from globopt.methods.denominators import Zero
-from globopt.methods.report import Reporter
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.model import Model
 from globopt.modeling.operators import as_expression
@@ -23,7 +16,7 @@ from globopt.reference.cones import Cones
 from globopt.reference.prism import Prism
 from globopt.reference.search import Tally
 from globopt.reference.simplices import PenaltySimplices
-from globopt.result import Result, Status
+from globopt.result import Result
 
 
 def sam(f: Any, g: Any, constraints: Any = (), **options: Any) -> Result:
@@ -71,20 +64,4 @@ def _solve(model: Model, name: str, method: Callable[[Task], Verdict], given: di
     options = Options.parse({"method": name, "published": True} | given)
     if options.method != name or not options.published:
         raise ModelError(f"reference.{name} is the published {name}, so leave out method= and published=.")
-    if options.x0 is not None and options.x0.shape != (model.size,):
-        raise ModelError(f"x0 has shape {options.x0.shape}, but the problem has {model.size} variables.")
-    clock = Clock(math.inf if options.time_limit is None else options.time_limit)
-    reporter = Reporter(model, options, clock)
-    try:
-        with np.errstate(all="ignore"):
-            form, task = driver.open_task(model, options, clock)
-            reporter.follow(form, task)
-            if options.x0 is not None:
-                task.ledger.submit(options.x0 if form.lifted.shift is None else options.x0 - form.lifted.shift)
-            ending = driver.prepare(form, task)
-            return reporter.undefined(ending) if isinstance(ending, Zero) else reporter.finish(ending or method(task))
-    except KeyboardInterrupt as interrupt:
-        interrupt.result = reporter.result(Verdict(Stop.TIME, Status.interrupted))  # type: ignore[attr-defined]
-        raise
-    finally:
-        reporter.close()
+    return driver.solve(model, options, method)

@@ -34,7 +34,9 @@ def convex_part(tape: Tape, objective: Rows, keep: Sequence[Rows] = ()) -> tuple
         lower, upper = tape.limits(node)
         curvature = tape.curvature(node)
         draft.graph.constrain(
-            node, lower if sign < 0 and curvature & CONCAVE else -math.inf, upper if sign > 0 and curvature & CONVEX else math.inf
+            node,
+            lower if sign < 0 and curvature & CONCAVE else -math.inf,
+            upper if sign > 0 and curvature & CONVEX else math.inf,
         )
     draft.marks = [node for rows in keep for node in draft.graph.nodes(rows)]
     draft.commit(objective)

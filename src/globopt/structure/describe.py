@@ -4,10 +4,18 @@ from __future__ import annotations
 
 from globopt._core.codes import Op
 from globopt._core.tape import Tape
-from globopt.modeling.text import describe
 from globopt.modeling.model import Model
+from globopt.modeling.text import describe
 
-_NAMES = {Op.EXP: "exp", Op.LOG: "log", Op.ABS: "abs", Op.X_LOG_X: "x_log_x", Op.POLYNOMIAL: "polynomial", Op.MAX: "max", Op.NORM: "norm"}
+_NAMES = {
+    Op.EXP: "exp",
+    Op.LOG: "log",
+    Op.ABS: "abs",
+    Op.X_LOG_X: "x_log_x",
+    Op.POLYNOMIAL: "polynomial",
+    Op.MAX: "max",
+    Op.NORM: "norm",
+}
 _SHOWN = 3
 
 

@@ -50,6 +50,18 @@ def reveal_entropies(draft: Draft) -> None:
                 break
 
 
+def straighten(draft: Draft) -> None:
+    """The absolute value of something that keeps its sign is linear in it. The tape is analysed."""
+    tape = draft.tape
+    for node in tape.nodes(Op.ABS):
+        inner = tape.arguments(node)[0]
+        sign = _sign(tape, inner)
+        if sign and tape.is_affine(inner):
+            draft.graph.redefine(node, tape.rows((inner,)).scale(sign))
+            # The sign may have followed from a constraint on the absolute value itself.
+            draft.graph.require(tape.rows((inner,)).scale(sign), 0.0, math.inf)
+
+
 def reveal_square_ratios(draft: Draft) -> None:
     """A sum of squares over a positive concave function is convex. The tape is analysed."""
     tape = draft.tape

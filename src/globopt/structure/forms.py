@@ -19,7 +19,7 @@ _FAR_CENTRE = 1e3
 
 @dataclass(slots=True)
 class Form:
-    """``bases @ matrix @ bases + rest``, where each base is one of ``nodes`` less a constant, and ``rest`` is affine."""
+    """``bases @ matrix @ bases + rest``, where each base is one of ``nodes`` less a constant; ``rest`` is affine."""
 
     nodes: list[int]
     bases: Rows
@@ -28,7 +28,7 @@ class Form:
     noise: Floats  # per base, the size of the terms whose rounding its entries carry
 
     def diagonalise(self) -> tuple[Floats, Floats]:
-        """Return rising weights and directions, one per row, with ``matrix = directions.T @ diag(weights) @ directions``.
+        """Return rising weights and rows of directions with ``matrix = directions.T @ diag(weights) @ directions``.
 
         The matrix is first scaled to unit size in every base, so that a weight is dropped only if it is round-off in
         any units.

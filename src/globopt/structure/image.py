@@ -18,6 +18,7 @@ from globopt.modeling.algebra import Floats
 
 _DEPENDENT = 2e-14  # a direction that adds less than this to a unit row is round-off
 _MOST_EQUATIONS = 200
+_HOPELESS_RANK = 64
 
 
 class Fence(NamedTuple):
@@ -77,7 +78,8 @@ class Image:
         """The function, if it is defined and convex wherever ``y >= lo``."""
         graph = Graph(lo, np.full(self.rank, math.inf))
         tape = compile_graph(graph, self._build(graph)[0])[0]
-        if tape.constrained() or (tape.all_limits()[0][: self.rank] > lo).any():
+        lower, upper = (ends[: self.rank] for ends in tape.all_limits())
+        if tape.constrained() or (lower > lo).any() or (upper < math.inf).any():  # a domain ends in there
             return None
         return _if_convex(tape)
 
@@ -139,7 +141,7 @@ def _coordinates(tape: Tape, leaves: Rows, prefer_variables: bool) -> tuple[Rows
     """
     count = len(leaves)
     equations = [j for j in tape.constrained() if tape.is_affine(j) and tape.limits(j)[0] == tape.limits(j)[1]]
-    if count <= 1:
+    if count <= 1 or (count > 2 * _HOPELESS_RANK and _has_hopeless_rank(leaves)):
         return leaves, None
     if len(equations) > _MOST_EQUATIONS:
         equations = []
@@ -175,6 +177,12 @@ def _coordinates(tape: Tape, leaves: Rows, prefer_variables: bool) -> tuple[Rows
     levels = np.array([tape.limits(equations[i])[0] for i in fixed]) - offsets[known]
     constants = offsets[:count] - slopes @ coordinates.offsets() + weights[:, len(chosen) :] @ levels
     return coordinates, np.column_stack([slopes, constants])
+
+
+def _has_hopeless_rank(leaves: Rows) -> bool:
+    """Judged on a sample, so that a large problem pays nothing to learn that its rank is too high to search."""
+    sample = leaves.take(np.linspace(0, len(leaves) - 1, 2 * _HOPELESS_RANK).astype(np.intp)).dense()[1]
+    return bool(np.linalg.matrix_rank(sample @ sample.T, hermitian=True) > _HOPELESS_RANK)
 
 
 def _independent(candidates: Floats, basis: Floats) -> tuple[list[int], Floats]:

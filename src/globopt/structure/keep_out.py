@@ -61,8 +61,7 @@ def split_keep_out(tape: Tape, describe: Callable[[Tape, int], str]) -> KeepOut:
     """Split an analysed tape into its convex part and its reverse convex constraints."""
     if not tape.curvature(tape.objective) & CONVEX:
         raise StructureError(
-            f"This method needs a convex objective, and {describe(tape, tape.objective)} is not one. "
-            "Use method='auto'."
+            f"This method needs a convex objective, and {describe(tape, tape.objective)} is not one. Use method='auto'."
         )
     regions = forbidden_regions(tape, describe)
     images = [Image(tape, rows) for _, _, rows in regions]

@@ -51,6 +51,8 @@ def lift(model: Model) -> Lifted:
             lhs, rhs, at_most, at_least = rhs, lhs, at_least, at_most
         # A constant side stays a bound, since its size sets the row's tolerance.
         rows, bound = (lhs, rhs.offsets()) if rhs.is_constant else (lhs - rhs, 0.0)
+        if shift is not None and at_most != at_least:
+            bound = bound + (1 if at_most else -1) * _shift_rounding(rows, shift)
         graph.require(rows, bound if at_least else -math.inf, bound if at_most else math.inf)
     if model.sense == "max":
         objective = objective.scale(-1.0)
@@ -61,6 +63,13 @@ def lift(model: Model) -> Lifted:
 def _shift(lb: Floats, ub: Floats) -> Floats | None:
     far = np.minimum(np.abs(lb), np.abs(ub)) > FAR_OFFSET * (ub - lb)
     return np.where(far, lb, 0.0) if far.any() else None
+
+
+def _shift_rounding(rows: Rows, shift: Floats) -> Floats:
+    """The round-off that each row has as typed. Shifting hides it, and must not turn it into infeasibility."""
+    start, nodes, coefs = rows.compressed()
+    sizes = np.abs(coefs * np.append(shift, 0.0)[np.minimum(nodes, len(shift))])
+    return 4e-16 * np.bincount(np.repeat(np.arange(len(rows)), np.diff(start)), sizes, len(rows)).astype(np.float64)
 
 
 class _Lifter:

@@ -9,7 +9,7 @@ from globopt._core.codes import Op
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape
 from globopt.modeling.model import Model
-from globopt.structure.disguises import reveal_cones, reveal_entropies, reveal_norms, reveal_square_ratios
+from globopt.structure.disguises import reveal_cones, reveal_entropies, reveal_norms, reveal_square_ratios, straighten
 from globopt.structure.lifting import Lifted, lift
 from globopt.structure.quadratics import gather_quadratics
 from globopt.structure.ratio import clear_ratio_constraints, merge_ratios
@@ -42,7 +42,7 @@ def simplify(draft: Draft, *, allow_products: bool) -> bool:
     reveal_norms(draft)
     reveal_entropies(draft)
     draft.commit()
-    return analyse(draft.tape)
+    return analyse(draft.tape) and apply(straighten, draft)
 
 
 def use_signs(draft: Draft, *, allow_products: bool) -> bool:

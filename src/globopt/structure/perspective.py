@@ -39,7 +39,7 @@ def perspective(tape: Tape, rows: list[Rows]) -> Perspective | None:
     lower, upper = tape.all_limits()
     signs = np.where(lower[:n] >= 0, 0.0, -math.inf), np.where(upper[:n] <= 0, 0.0, math.inf)
     graph = Graph(np.append(signs[0], 0.0), np.append(signs[1], math.inf))
-    t, images = Rows.of((n,)), {}
+    t, images = Rows.of((n,)), dict[int, Rows]()
 
     def affine(rows: Rows) -> Rows:
         return Rows.add((rows, Rows.constant(rows.offsets()), t.scale(rows.offsets())), (1.0, -1.0, 1.0))

@@ -68,7 +68,11 @@ def separable_minorant(tape: Tape) -> Tape | None:
     if not off_diagonal.any():
         return None
     terms, weights, offset = tape.terms(tape.objective)
-    kept = Rows.form(terms, [0.0 if t >= tape.n and is_quadratic(tape, t) else w for t, w in zip(terms, weights, strict=True)], offset)
+    kept = Rows.form(
+        terms,
+        [0.0 if t >= tape.n and is_quadratic(tape, t) else w for t, w in zip(terms, weights, strict=True)],
+        offset,
+    )
     draft.commit(kept + form.as_squares(draft.graph, diagonal - off_diagonal, np.eye(len(diagonal))))
     if analyse(draft.tape, 0):
         merge_polynomials(draft)

@@ -11,15 +11,16 @@ from globopt._core.codes import ABOVE, BELOW, Op
 from globopt._core.graph import Graph
 from globopt._core.rows import Rows
 from globopt._core.shape import analyse
-from globopt._core.tape import Tape
 from globopt.errors import StructureError
 from globopt.modeling.algebra import Floats
 from globopt.structure.forms import expand, rebalance
 from globopt.structure.rewriting import Draft
 
 WIDEST_FORM = 3000  # variables in one quadratic form
+_WIDEST_MIXED_SQUARES = 1000  # beyond this, squares of both signs stay as typed
 _MOST_PRODUCTS = 700
 _FEW_PRODUCTS = 12
+_SEARCHABLE_RANK = 30
 _LOW_RANK = 4  # up to here a search over squares is short, however many products there are
 
 
@@ -57,6 +58,8 @@ class _Gatherer:
         if left == right and (min(weights) > 0 or max(weights) < 0):
             is_long = width + 1 < len(terms) and len(terms) * width <= WIDEST_FORM**2
             return _fewer_squares(self.draft.graph, tape.rows(left), weights) if is_long else None
+        if left == right and width > _WIDEST_MIXED_SQUARES:
+            return None
         if width > WIDEST_FORM:
             raise StructureError(
                 f"A quadratic form links {width:,} variables, and the limit is {WIDEST_FORM:,}. "
@@ -69,12 +72,14 @@ class _Gatherer:
         sides = self.sides(node) if is_indefinite or may_be_sparse else 0
         rank = _wrong_signs(values, sides)
         if rank:
-            typed = sum(u != v or bool(_wrong_signs(np.array(w), sides)) for u, v, w in zip(left, right, weights, strict=True))
+            typed = sum(
+                u != v or bool(_wrong_signs(np.array(w), sides)) for u, v, w in zip(left, right, weights, strict=True)
+            )
             if self.allow_products and left != right and _prefers_products(form.matrix, sides, rank):
                 return form.as_products(self.draft.graph)
             if typed <= rank and (self.allow_products or left == right):
                 return None
-            if is_indefinite:
+            if is_indefinite and rank <= _SEARCHABLE_RANK:
                 lo, hi = (ends[form.nodes] for ends in tape.all_ranges())
                 if (hi > lo).all() and (hi - lo).max() < math.inf:
                     values, directions = rebalance(values, directions, hi - lo)
@@ -98,7 +103,7 @@ def _fewer_squares(graph: Graph, arguments: Rows, weights: list[float]) -> Rows:
     """More squares than dimensions: a QR factor has the same sum, and no cancellation."""
     bases, matrix = arguments.dense()
     weighted = np.column_stack([matrix, arguments.offsets()]) * np.sqrt(np.abs(weights))[:, None]
-    factor = np.linalg.qr(weighted, mode="r")
+    factor = np.asarray(np.linalg.qr(weighted, mode="r"))
     rows = Rows.concatenate([Rows.of(bases.tolist()), Rows.constant(1.0)]).premultiply(factor)
     return graph.apply(Op.POWER, rows, 2.0).sum().scale(np.sign(weights[0]))
 

@@ -49,8 +49,8 @@ def split_ratio(tape: Tape, node: int | None = None, weight: float = 1.0) -> Rat
         Rows.constant(factor) if top is None else tape.rows((top,)).scale(factor),
         tape.rows((bottom,)).scale(sign),
         weight * offset,
-        AFFINE if top is None else signed(tape.curvature(top), factor),
-        signed(tape.curvature(bottom), sign),
+        AFFINE if top is None else _curvature(tape, top, factor, CONVEX),
+        _curvature(tape, bottom, sign, CONCAVE),
         (lo, hi) if sign > 0 else (-hi, -lo),
     )
 
@@ -65,7 +65,9 @@ def split_largest_ratio(tape: Tape) -> list[Ratio] | None:
         ratio = split_ratio(tape, argument, weights[0])
         if ratio is None:
             numerator = tape.rows((argument,)).scale(weights[0])
-            ratio = Ratio(numerator, Rows.constant(1.0), 0.0, tape.curvature(argument), AFFINE, (1.0, 1.0))
+            ratio = Ratio(
+                numerator, Rows.constant(1.0), 0.0, _curvature(tape, argument, 1.0, CONVEX), AFFINE, (1.0, 1.0)
+            )
         ratios.append(ratio._replace(offset=ratio.offset + offset))
     return ratios
 
@@ -126,6 +128,12 @@ def clear_ratio_constraints(draft: Draft) -> None:
             draft.graph.require(excess, 0.0 if level == lower else -math.inf, 0.0 if level == upper else math.inf)
         # The sign may have followed from the very constraint that is replaced.
         draft.graph.require(ratio.denominator, 0.0, math.inf)
+
+
+def _curvature(tape: Tape, node: int, weight: float, preferred: int) -> int:
+    """A node that is linear only on its range is still relaxed on one side, so it counts as curved."""
+    curvature = signed(tape.curvature(node), weight)
+    return preferred if curvature == AFFINE and not tape.is_affine(node) else curvature
 
 
 def _largest_of(tape: Tape, node: int) -> list[int]:

@@ -19,8 +19,15 @@ from globopt.structure.image import repeat
 from globopt.structure.polynomials import merge_polynomials
 from globopt.structure.rewriting import Draft
 
-_STEPS = [0.0, *(10.0**k for k in (*range(-6, 20, 2), *range(20, 151, 10)))]
+_STEPS = [
+    0.0,
+    1e-6,
+    1e-3,
+    *(3.0**k for k in range(-2, 10)),
+    *(10.0**k for k in (*range(6, 20, 2), *range(20, 151, 10))),
+]
 _FAR = 1e40
+_OVERFLOWING = 1e100
 
 
 class Asymptote(NamedTuple):
@@ -56,17 +63,17 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = 1e-12) ->
     entry = float((excess[missed] / np.abs(slopes[missed])).max(initial=0.0))
 
     line, nodes = _along(tape, [tape.objective, *curved], values, slopes)
-    limits = [tape.limits(node) for node in curved]
-    first, tops, width = math.inf, [], math.inf
+    limits = [(low - 1e-10 * abs(low), high + 1e-10 * abs(high)) for low, high in map(tape.limits, curved)]
+    first, tops, width = math.inf, list[float](), math.inf
     for step in _STEPS:
         lo, hi = enclosures(line, [entry + step], [entry + step])
         top, bottom = hi[nodes[0]], lo[nodes[0]]
-        if top < -1e290 and step > 0 and first <= step:
-            return Asymptote(x + (entry + first) * direction, direction, -math.inf)
         if not top - bottom <= 1e-9 * max(abs(top), abs(tops[0]) if tops else 1.0) and step > _FAR:
             break  # overflow or cancellation; what went before decides
         if not all(low <= lo[node] and hi[node] <= high for node, (low, high) in zip(nodes[1:], limits, strict=True)):
             first, tops = math.inf, []
+        elif tops and top < -_OVERFLOWING * max(abs(tops[0]), 1.0) and step < _FAR:  # faster than any low power
+            return Asymptote(x + (entry + first) * direction, direction, -math.inf)
         elif math.isfinite(top):
             first, width = min(first, step), top - bottom
             tops.append(top)

@@ -51,7 +51,7 @@ class SamForm(NamedTuple):
 
 
 def sam_form(tape: Tape, describe: Callable[[Tape, int], str]) -> SamForm:
-    """Raises StructureError if the analysed tape is none of SAM's problems. For a quotient, f >= 0 is still to be shown."""
+    """Raises StructureError if the analysed tape is none of SAM's problems. A quotient's f >= 0 is not yet shown."""
     if nonconvex_constraints(tape):
         regions = forbidden_regions(tape, describe)
         if len(regions) > 1 or not tape.curvature(tape.objective) & CONVEX:
@@ -63,12 +63,12 @@ def sam_form(tape: Tape, describe: Callable[[Tape, int], str]) -> SamForm:
     if ratio is not None and ratio.denominator_curvature & CONVEX and ratio.numerator_curvature:
         return _quotient(tape, ratio)
     inner, outer = peel(tape)
-    terms, weights, offset = inner.terms(inner.objective)
+    terms, weights = inner.nonlinear_terms(inner.objective)
     shapes = [signed(inner.curvature(term), weight) for term, weight in zip(terms, weights, strict=True)]
-    height = Rows.form(terms, [w if shape & CONVEX else 0.0 for w, shape in zip(weights, shapes, strict=True)], offset)
     others = [(term, weight) for term, weight, shape in zip(terms, weights, shapes, strict=True) if not shape & CONVEX]
+    function = Rows.form([term for term, _ in others], [-weight for _, weight in others])
+    height = inner.rows((inner.objective,)) + function
     if all(shapes):
-        function = Rows.form([term for term, _ in others], [-weight for _, weight in others])
         image = Image(inner, function, prefer_variables=not inner.nonlinear_constraints())
         return SamForm(Goal.DIFFERENCE, inner, height, image, outer)
     if all(inner.kind(t) == Op.LOG and w > 0 and inner.curvature(inner.arguments(t)[0]) & CONVEX for t, w in others):

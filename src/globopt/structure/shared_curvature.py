@@ -51,9 +51,9 @@ def shift_curvature(tape: Tape, node: int, level: float) -> Shifted | None:
     forms = expand(tape, *own), expand(tape, *other)
     nodes = sorted({*forms[0].nodes, *forms[1].nodes})
     objective, constraint = np.zeros((2, len(nodes), len(nodes)))
-    for matrix, form, factor in zip((objective, constraint), forms, (1.0, sign), strict=True):
+    for matrix, form, weight in zip((objective, constraint), forms, (1.0, sign), strict=True):
         places = np.searchsorted(nodes, form.nodes)
-        matrix[places[:, None], places] = factor * form.matrix
+        matrix[places[:, None], places] = weight * form.matrix
     is_convex = tape.curvature(tape.objective) & CONVEX
     definite, rest = (objective, constraint) if is_convex else (constraint, objective)
     try:

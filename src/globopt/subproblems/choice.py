@@ -12,7 +12,7 @@ from globopt._core.tangents import TangentSolver
 from globopt._core.tape import Tape
 
 # Rows times columns. Beyond the first a sparse problem goes to HiGHS, and beyond the second any problem.
-_SMALL_LP, _DENSE_LP = 40_000, 4_000_000
+_SMALL_LP, _DENSE_LP = 40_000, 20_000_000
 _NEWTON_VARIABLES = 1200
 _FEW_CURVED = 8  # with no more curved terms or variables than this, tangent cuts converge in a few hundred pivots
 
@@ -38,7 +38,7 @@ def candidates(tape: Tape) -> list[Builder]:
     kinds, dense = tape.kinds(), suits_dense_simplex(tape)
     kinked = kinds.count(Op.ABS) + kinds.count(Op.MAX)
     curved = tape.size - tape.n - kinds.count(Op.LINEAR) - kinked
-    fits = (tape.size - tape.n) * tape.size <= _DENSE_LP
+    fits = dense or (tape.size - tape.n) * tape.size <= _DENSE_LP / 5
     cuts: list[Builder] = [TangentSolver] if fits else []
     if not curved:
         return [TangentSolver, _highs] if dense else [_highs, *cuts]
