@@ -191,9 +191,9 @@ cdef int list_constraints(Tape tape) except -1:
         if any_nonlinear:
             natural = enclose(tape, j, lo.data(), hi.data())
             lo[j], hi[j] = natural.lo, natural.hi
-            if not tape.affine[j] and natural.lo >= tape.lower[j]:
+            if not tape.affine[j] and natural.hi >= natural.lo >= tape.lower[j]:
                 tape.lower[j] = -INFINITY
-            if not tape.affine[j] and natural.hi <= tape.upper[j]:
+            if not tape.affine[j] and natural.lo <= natural.hi <= tape.upper[j]:
                 tape.upper[j] = INFINITY
         if isfinite(tape.lower[j]) or isfinite(tape.upper[j]):
             tape.constraints.push_back(j)

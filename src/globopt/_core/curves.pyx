@@ -188,7 +188,7 @@ cdef Interval solution(Curve f, double level, Interval t) noexcept nogil:
     cdef Interval found
     if f.op == POLYNOMIAL:
         found = crossing(f.table + 1, <int>f.table[0], 0, level, t)
-        error = rounding(f, found.lo, level) / fabs(curve_slope(f, found.lo))
+        error = rounding(f, found.lo, level) / max(fabs(curve_slope(f, found.lo)), 1e-300)
         return between(lowered(found.lo, error), raised(found.hi, error))
     if f.op == X_LOG_X:
         t.hi = min(t.hi, max(level, M_E))
@@ -253,6 +253,8 @@ cdef int curve_bend(Curve f, Interval t) noexcept nogil:
 cdef int curve_trend(Curve f, Interval t) noexcept nogil:
     if f.op == EXP or f.op == LOG:
         return RISING
+    if t.lo == 0.0 == t.hi and not has_domain(f):  # pinned at a turn, by a constraint that bounds it from both sides
+        return 0
     t = within_domain(f, t)
     return 0 if has_pole(f) and t.lo < 0.0 < t.hi else signs(f, 1, turns(f), t) & (RISING | FALLING)
 

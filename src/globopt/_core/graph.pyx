@@ -49,6 +49,17 @@ cdef int add_power(Graph graph, Rows result, int base, double exponent, double f
     return result.add_node(base if exponent == 1.0 else graph.intern(POWER, &base, NULL, 1, exponent), factor)
 
 
+cdef int add_square(Graph graph, Rows result, Rows u, int i, double k, double rest) except -1:
+    """Append the row (k * u[i] + rest) * u[i]."""
+    cdef double factor = 1.0
+    cdef int t, base = factor_out(graph, u, i, &factor)
+    cdef vector[Entry] entries
+    entries.push_back(Entry(graph.intern(POWER, &base, NULL, 1, 2.0), k * factor * factor))
+    for t in range(u.start[i], u.start[i + 1]):
+        entries.push_back(Entry(u.node[t], rest * u.coef[t]))
+    return result.add_row(entries, rest * u.offset[i])
+
+
 @cython.final
 cdef class Graph:
     def __init__(self, lb, ub):
@@ -162,10 +173,9 @@ cdef class Graph:
 
     def multiply(self, Rows a, Rows b):
         cdef Rows result = Rows.__new__(Rows)
-        cdef vector[Entry] entries
         cdef int[2] pair
-        cdef int row, i, j, t
-        cdef double k, rest, factor
+        cdef int row, i, j
+        cdef double k, factor
         for row in range(broadcast(a.offset.size(), b.offset.size())):
             i, j, factor = entry(a, row), entry(b, row), 1.0
             if length(a, i) == 0:
@@ -175,17 +185,15 @@ cdef class Graph:
                 result.add_multiple(a, i, b.offset[j])
                 continue
             k = multiple(a, i, b, j)
-            pair[1] = factor_out(self, b, j, &factor)
             if k == 0.0:
+                pair[1] = factor_out(self, b, j, &factor)
                 pair[0] = factor_out(self, a, i, &factor)
                 pair[0], pair[1] = min(pair[0], pair[1]), max(pair[0], pair[1])
                 result.add_node(self.intern(PRODUCT, pair, NULL, 2, 0.0), factor)
-                continue
-            rest = a.offset[i] - k * b.offset[j]  # (k b + rest) b
-            entries.assign(1, Entry(self.intern(POWER, &pair[1], NULL, 1, 2.0), k * factor * factor))
-            for t in range(b.start[j], b.start[j + 1]):
-                entries.push_back(Entry(b.node[t], rest * b.coef[t]))
-            result.add_row(entries, rest * b.offset[j])
+            elif fabs(a.offset[i]) < fabs(k * b.offset[j]):  # around the factor with the nearer root, less cancels
+                add_square(self, result, a, i, 1.0 / k, b.offset[j] - a.offset[i] / k)
+            else:
+                add_square(self, result, b, j, k, a.offset[i] - k * b.offset[j])
         return result
 
     def divide(self, Rows a, Rows b):

@@ -6,10 +6,10 @@ cdef struct Interval:
 
 cdef inline double lowered(double value, double error) noexcept nogil:
     """Move a lower bound down by its rounding error, but not across zero: curvature hangs on exact signs."""
-    if isnan(value):
-        return -INFINITY
     if value == INFINITY:
         return 1e308  # an overflow
+    if isnan(value) or isnan(error):
+        return -INFINITY
     return 0.0 if 0.0 <= value < error else value - error
 
 

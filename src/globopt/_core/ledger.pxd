@@ -32,6 +32,7 @@ cdef class Ledger:
     cdef vector[double] trace  # rows of time, fun and bound
     cdef long changes, stride
     cdef mutex guard
+    cdef public bint prefers_relative  # aim for rtol alone once the value is clearly not 0, if round-off allows
 
     # Clips x[:n] to the variables' bounds and keeps it if it is feasible and better. Returns 1 if it was kept.
     cdef int offer(self, const double* x) except -1 nogil

@@ -9,6 +9,7 @@ class Ledger:
     max_iter: int
     memory_limit: float
     tolerance: float
+    prefers_relative: bool
     @property
     def tape(self) -> Tape: ...
     @property

@@ -13,6 +13,18 @@ cdef size_t TRACE_ROWS = 512
 # Engines close a little more of the gap than is asked, so that it stays closed on the formula as typed.
 cdef double GAP_SHARE = 0.95
 cdef double RESOLUTION = 2e-14
+cdef double NEARLY_ZERO = 1e-9
+
+
+cdef bint snap_to_zero(Tape tape, double* x) noexcept nogil:
+    """A row whose terms all vanish has no tolerance, so it needs exact zeros. Returns whether any entry changed."""
+    cdef bint changed = False
+    cdef int j
+    for j in range(tape.n):
+        if 0.0 < fabs(x[j]) <= NEARLY_ZERO * min(1.0, tape.upper[j] - tape.lower[j]):
+            if tape.lower[j] <= 0.0 <= tape.upper[j]:
+                x[j], changed = 0.0, True
+    return changed
 
 
 cdef class Ledger:
@@ -37,13 +49,18 @@ cdef class Ledger:
             z[j] = min(max(x[j], self.tape.lower[j]), self.tape.upper[j])
         self.tape.evaluate(z.data())
         value = z[goal]
-        if not -INFINITY < value < self.fun or not self.tape.satisfies(z.data(), self.tolerance):
+        if not -INFINITY < value < self.fun:
             return 0
+        if not self.tape.satisfies(z.data(), self.tolerance):
+            return self.offer(z.data()) if snap_to_zero(self.tape, z.data()) else 0
         # No bound gets closer than the round-off of the objective's terms, and a search for one would never end.
         for k in range(self.tape.start[goal], self.tape.start[goal + 1]):
             if self.tape.op[goal] == LINEAR:
                 terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])
-        gap = max(self.allowance(value), RESOLUTION * max(terms, fabs(value)))
+        gap = self.allowance(value)
+        if self.prefers_relative and fabs(value) > 10.0 * self.atol:
+            gap = min(gap, GAP_SHARE * max(self.rtol * fabs(value), 1e-3 * self.atol, 1e-9 * terms))
+        gap = max(gap, RESOLUTION * max(terms, fabs(value)))
         self.guard.lock()
         better = value < self.fun
         if better:
@@ -99,7 +116,7 @@ cdef class Ledger:
         return self.check(bound, 0.0)
 
     def gap_allowed(self, double value):
-        return self.allowance(value)
+        return min(self.allowance(value), self.fun - self.cutoff) if self.fun < INFINITY else self.allowance(value)
 
     @property
     def is_closed(self):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from globopt._core.branching import split_nodes
 from globopt._core.codes import CONVEX, Op, Stop
 from globopt._core.cutting import Goal
+from globopt._core.tape import Tape
 from globopt.errors import StructureError
 from globopt.methods import box, convex, dinkelbach, linear_ratio, sam
 from globopt.methods.task import Task, Verdict
@@ -41,6 +42,7 @@ _RANK_OVER_CURVED = 8
 _LARGE_LP = 50_000  # coefficients
 _SAM_VERTICES = 3_000_000  # beyond this, auto leaves the polytope for boxes
 _FEW_VARIABLES = 12  # up to here, finding SAM's form costs as much as boxes take
+_VERY_FEW_VARIABLES = 3  # up to here, tangent cuts deal quickly with any convex part
 
 _SAM_KINDS = {
     Goal.DIFFERENCE: "convex less convex",
@@ -114,14 +116,13 @@ def _convex(task: Task) -> Step | None:
 def _sam(task: Task) -> Step | None:
     tape = task.tape
     nodes, kinds = tape.nonconvex_nodes(), tape.kinds()
+    regions = nonconvex_constraints(tape)
+    if not nodes or len(regions) > 1 or any(len(set(tape.limits(node))) == 1 for node, _ in regions):
+        return None
     separates = all(kinds[node] not in (Op.OPAQUE, Op.LOG_SUM_EXP) for node in nodes)
     straight = sum(kinds.count(kind) for kind in (Op.VARIABLE, Op.LINEAR, Op.ABS, Op.MAX))
-    curved = tape.size - straight - sum(kinds[node] not in (Op.ABS, Op.MAX) for node in nodes)
-    is_easy = tape.n <= _FEW_VARIABLES and separates and curved <= 2 and Op.RATIO not in kinds
-    regions = nonconvex_constraints(tape)
-    # Boxes also win outside a region that separates, as long as the rest is a linear program that they can hold.
-    is_easy = is_easy or (bool(regions) and separates and not curved and suits_dense_simplex(tape))
-    if not nodes or is_easy or len(regions) > 1 or any(len(set(tape.limits(node))) == 1 for node, _ in regions):
+    curved = tape.size - straight - sum(kinds[node] not in (Op.ABS, Op.MAX) for node in nodes)  # convex terms
+    if separates and Op.RATIO not in kinds and _boxes_win(tape, curved, has_region=bool(regions)):
         return None
     form = _unless_refused(lambda: sam.find_form(task))
     if form is None:
@@ -143,6 +144,16 @@ def _sam(task: Task) -> Step | None:
         return None if verdict is None or verdict.stop == Stop.MEMORY else verdict
 
     return Step("sam", _SAM_KINDS[form.goal], rank, f"a polytope in {rank + 1} dimensions needs few convex solves", run)
+
+
+def _boxes_win(tape: Tape, curved: int, *, has_region: bool) -> bool:
+    """At any rank, for terms that separate."""
+    if has_region and not curved:
+        return suits_dense_simplex(tape)
+    if tape.n > _FEW_VARIABLES:
+        return False
+    has_polynomial = any(tape.parameter(node) >= 3 for node in tape.nodes(Op.POWER))
+    return tape.n <= _VERY_FEW_VARIABLES or curved <= 2 or has_polynomial
 
 
 def _box(task: Task) -> Step | None:

@@ -12,6 +12,7 @@ from globopt.modeling.algebra import Floats
 from globopt.modeling.model import Model
 
 _NEAR = 1e-8  # beside the size of the argument's terms
+_JITTERED = 3
 _MARGINS = (0.0, 5e-17, -5e-17, 1e-16, 2e-16, 4e-16, 1e-15, 1e-14, 1e-12)
 
 
@@ -27,7 +28,8 @@ def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, 
         return x
     point = x - shift
     values, scales = tape.values(point), tape.scales()
-    near = [j for j in arguments if abs(values[j]) <= _NEAR * scales[j]]
+    largest = max(np.abs(values[np.isfinite(values)]).max(), np.abs(tape.rows(arguments).offsets()).max())
+    near = [j for j in arguments if abs(values[j]) <= _NEAR * max(scales[j], largest)]
     sizes = np.array([tape.sensitivity(point, j) + abs(tape.terms(j)[2]) for j in near])
     edges = np.abs(values[near]) <= _NEAR * sizes
     if not edges.any() or not sizes[edges].any():
@@ -40,7 +42,11 @@ def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, 
     for movable in (inside, np.ones_like(inside)):
         units = np.where(movable, np.abs(x) + 1e-3 * scales[: tape.n], 0.0)
         inverse = units[:, None] * np.linalg.pinv(slopes * units)
-        for trial in [x, *(x + inverse @ (margin * sizes - values[near]) for margin in _MARGINS)]:
+        trials = [x + inverse @ (margin * sizes - values[near]) for margin in _MARGINS]
+        # A root is so steep at 0 that only an argument of exactly 0 may close the gap, and a last digit may give it.
+        for j in np.argsort(-np.abs(slopes * units).sum(axis=0))[:_JITTERED]:
+            trials += [trials[0] + step * np.spacing(x) * (np.arange(len(x)) == j) for step in (-2, -1, 1, 2)]
+        for trial in [x, *trials]:
             trial = np.clip(trial, model.lb, model.ub)
             if model.is_defined_at(trial):
                 fun, _, feasible = model.check(trial, feas_tol)

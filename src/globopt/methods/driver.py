@@ -51,6 +51,7 @@ def open_task(model: Model, options: Options, clock: Clock) -> tuple[NormalForm,
     tape = form.tape
     atol = 1e-8 * min(1.0, _objective_size(model, form)) if options.atol is None else options.atol
     ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, _STRICT_SHARE * options.feas_tol)
+    ledger.prefers_relative = options.atol is None and not options.published
     ledger.memory_limit = options.memory_limit
     if options.max_iter is not None:
         ledger.max_iter = options.max_iter
@@ -122,6 +123,8 @@ def _solve(
 
     prepared = task.tape
     verdict = method(task)
+    if verdict.stop == Stop.STUCK and task.ledger.x is not None and Op.LOG in prepared.kinds():
+        verdict = settle_logarithms(replace(task, tape=prepared), choice.solve, task.ledger.x) or verdict
     if verdict.stop == Stop.STUCK and not options.published:
         task.tape, task.ledger.tolerance = prepared, _LOOSE_SHARE * options.feas_tol
         verdict = method(task)

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
+from globopt._core.local import local_solver
 from globopt._core.relaxation import Relaxation
+from globopt._core.shape import analyse
 from globopt._core.squeeze import squeeze_ranges
 from globopt._core.tape import Tape
 from globopt.methods.task import Task
@@ -23,5 +29,18 @@ def in_logarithms(task: Task) -> Tape:
     is_straight = all(map(tape.is_affine, unsigned))
     if unsigned and (is_straight or tape.size <= _SMALL_TAPE):
         squeeze_ranges(Relaxation(tape, task.ledger.clock), None, unsigned, 0 if is_straight else 20)
+    if unsigned and len(found[0]) > 2:
+        _beat_zero(task)
     draft = Draft(tape)
     return draft.tape if apply(take_logarithms, draft) else tape
+
+
+def _beat_zero(task: Task) -> None:
+    """Where a product is to be large and some point makes it positive, only factors away from zero matter."""
+    tape, ledger = task.tape, task.ledger
+    at_zero, (lo, hi) = tape.terms(tape.objective)[2], (ends[: tape.n] for ends in tape.all_ranges())
+    if analyse(tape) and tape.range(tape.objective)[1] == at_zero and np.isfinite(hi - lo).all():
+        local_solver(tape, ledger).descend(lo + (hi - lo) / tape.n)
+        if ledger.fun < at_zero:
+            tape.narrow(tape.objective, -math.inf, 0.5 * (ledger.fun + at_zero))
+            analyse(tape)

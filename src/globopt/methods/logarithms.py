@@ -18,8 +18,11 @@ from globopt.structure.rewriting import Draft
 _SHARES = (1e-4, 1e-6, 1e-8, 1e-10)
 
 
-def settle_logarithms(task: Task, solve: Callable[[Task], Verdict]) -> Verdict | None:
-    """Bound each such argument away from zero, or show that the objective falls without end as it gets there."""
+def settle_logarithms(task: Task, solve: Callable[[Task], Verdict], edge: Floats | None = None) -> Verdict | None:
+    """Bound each such argument away from zero, or show that the objective falls without end as it gets there.
+
+    ``edge`` is a point that a search has already pushed towards such a zero.
+    """
     tape = task.tape
     if tape.range(tape.objective)[0] > -math.inf:
         return None
@@ -29,8 +32,8 @@ def settle_logarithms(task: Task, solve: Callable[[Task], Verdict]) -> Verdict |
     try:
         for node in doubtful:
             hunt = ZeroHunt(task, node, solve)
-            edge = hunt.approach(1.0)
-            if edge is not None and _falls_towards(task, edge, _inner_point(hunt)):
+            zero = hunt.approach(1.0) if edge is None else edge
+            if zero is not None and _falls_towards(task, zero, _inner_point(hunt)):
                 name = task.describe(tape, node)
                 message = f"The objective improves without end as {name}, under a logarithm, falls to 0."
                 return Verdict(Stop.CLOSED, Status.unbounded, message)
@@ -42,10 +45,11 @@ def settle_logarithms(task: Task, solve: Callable[[Task], Verdict]) -> Verdict |
 def _inner_point(hunt: ZeroHunt) -> Floats | None:
     """A feasible point where the argument is well above zero."""
     tape, draft = hunt.task.tape, Draft(hunt.task.tape)
-    scale = float(tape.scales()[hunt.node])
+    scale = max(float(tape.scales()[hunt.node]), abs(tape.terms(hunt.node)[2]))
+    draft.graph.forget_ranges()  # they may hold only the points that beat the incumbent
     draft.commit(draft.graph.maximum([tape.rows((hunt.node,)).scale(-1.0), Rows.constant(-scale)]))
     ledger = hunt.minimise(draft.tape, 1e-12 * scale)
-    if ledger.bound >= 0:  # the logarithm is defined nowhere
+    if ledger.bound >= 0 and hunt.task.ledger.x is None:  # the logarithm is defined nowhere
         raise Ended(hunt.task.ledger.certify(math.inf))
     return ledger.x
 

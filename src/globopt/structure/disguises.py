@@ -89,6 +89,20 @@ def reveal_square_ratios(draft: Draft) -> None:
             graph.redefine(node, Rows.add(quotients, [sign] * len(quotients)))
 
 
+def square_norm_constraints(draft: Draft) -> None:
+    """Positive limits on a norm are limits on its squares, which separate."""
+    tape = draft.tape
+    for node in tape.nonlinear_constraints():
+        terms, weights, offset = tape.terms(node)
+        if len(terms) != 1 or tape.kind(terms[0]) != Op.NORM or not all(map(tape.is_affine, tape.arguments(terms[0]))):
+            continue
+        lower, upper = sorted((limit - offset) / weights[0] for limit in tape.limits(node))
+        if upper > 0 and (lower > 0 or upper < math.inf):
+            squares = draft.graph.apply(Op.POWER, tape.rows(tape.arguments(terms[0])), 2.0).sum()
+            draft.graph.constrain(node, -math.inf, math.inf)
+            draft.graph.require(squares, lower * lower if lower > 0 else -math.inf, upper * upper)
+
+
 def reveal_cones(draft: Draft) -> None:
     """``|a|^2 <= t^2`` with t of one sign, and ``|a|^2 <= u v`` with u and v of one sign. The tape is analysed."""
     tape = draft.tape

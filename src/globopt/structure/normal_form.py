@@ -9,7 +9,14 @@ from globopt._core.codes import Op
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape
 from globopt.modeling.model import Model
-from globopt.structure.disguises import reveal_cones, reveal_entropies, reveal_norms, reveal_square_ratios, straighten
+from globopt.structure.disguises import (
+    reveal_cones,
+    reveal_entropies,
+    reveal_norms,
+    reveal_square_ratios,
+    square_norm_constraints,
+    straighten,
+)
 from globopt.structure.lifting import Lifted, lift
 from globopt.structure.quadratics import gather_quadratics
 from globopt.structure.ratio import clear_ratio_constraints, merge_ratios
@@ -50,6 +57,7 @@ def use_signs(draft: Draft, *, allow_products: bool) -> bool:
     if not draft.tape.nonlinear_constraints() or not draft.tape.nonconvex_nodes():
         return True
     clear_ratio_constraints(draft)
+    square_norm_constraints(draft)
     if draft.commit() and not simplify(draft, allow_products=allow_products):
         return False
     return apply(reveal_cones, draft)

@@ -81,7 +81,7 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = 1e-12) ->
         return None
     start, last, before = x + (entry + first) * direction, tops[-2] - tops[-1], tops[-3] - tops[-2]
     if abs(last) <= 1e-12 * max(abs(tops[-1]), abs(tops[0])):
-        return Asymptote(start, direction, tops[-1])
+        return Asymptote(start, direction, tops[-1] if abs(tops[-1]) > 1e-18 * abs(tops[0]) else 0.0)
     # A fall that does not slow down over tens of orders of magnitude has no end.
     return Asymptote(start, direction, -math.inf) if last >= 0.95 * before > 0 else None
 
