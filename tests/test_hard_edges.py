@@ -192,3 +192,16 @@ def test_an_absolute_value_pinned_at_zero_binds_its_argument_from_both_sides():
 def test_a_logarithm_whose_first_zero_is_an_isolated_point():
     x = go.Variable(lb=-1, ub=3)
     assert go.minimize(go.log(x**2 - 1)).status == "unbounded"
+
+
+def test_a_pole_of_a_constraint_counts_only_if_feasible_points_come_close_to_it():
+    x = go.Variable(2, lb=0, ub=3)
+    share = (0.5 * x[0] - 0.5 * x[1]) / x[1]
+    assert go.minimize(x[0] + x[1], [share + x[0] ** 2 <= 1]).status == "undefined"
+    result = go.minimize(x[1], [2 * share - 3 * x[1] ** 2 <= -13])
+    assert result.status != "undefined" and result.bound <= 2 and result.fun == pytest.approx(2)
+
+
+def test_a_pole_that_is_the_only_feasible_point():
+    x = go.Variable(lb=-1)
+    assert go.minimize(x**2 / (x + 1) + abs(x), [go.maximum(x, 2 * x) <= -1]).status == "undefined"

@@ -120,7 +120,10 @@ def _false_pole(land, x):
         yield "false undefined", f"the denominators there are {_shown(values.denominators[0])}"
     # A row that divides by the zero has no value at x, so it is enough that it holds somewhere close by.
     nearby = land.clip(x + land.unit * land.rng.normal(size=(60, len(x))) * 10 ** land.rng.uniform(-9, -6, (60, 1)))
-    if land.violation(x) > 1.01 and (land.misses(land.formulas(nearby)).max(axis=1) > 1e-5).all():
+    around = land.formulas(nearby)
+    # No random point lies on an equation, but one that is missed on both sides is met in between.
+    crossed = around.equality & (around.excess > 0).any(axis=0) & (around.excess < 0).any(axis=0)
+    if land.violation(x) > 1.01 and (np.where(crossed, 0.0, land.misses(around)).max(axis=1) > 1e-5).all():
         yield "false undefined", "that point is not feasible"
 
 

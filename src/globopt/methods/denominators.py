@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from globopt._core.codes import Op, Outcome
+from globopt._core.codes import Op
 from globopt._core.ranges import tighten
 from globopt._core.relaxation import Relaxation
 from globopt._core.rows import Rows
@@ -38,9 +38,8 @@ def settle_signs(task: Task, nodes: list[int], solve: Callable[[Task], Verdict])
         return None
     straight = [node for node in doubtful if tape.is_affine(node)]
     if straight and suits_dense_simplex(tape):
-        outcome = squeeze_ranges(Relaxation(tape, task.ledger.clock), None, straight)
-        if outcome == Outcome.INFEASIBLE:
-            return Verdict(task.ledger.certify(math.inf))
+        # If this finds no point, a pole may be the cause, so the verdict is left to the hunt.
+        squeeze_ranges(Relaxation(tape, task.ledger.clock), None, straight)
     try:
         for node in sorted(doubtful):  # inner ones first
             if _may_vanish(tape, node, margin=ZERO) and _can_be_zero(tape, node):

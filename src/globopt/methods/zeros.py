@@ -18,6 +18,8 @@ from globopt.modeling.algebra import Floats
 from globopt.structure.rewriting import Draft
 
 ZERO = 1e-11  # beside the size of a node's terms
+_NEAR = 1e-6  # beside its scale
+_MOST_STEPS = 3000
 
 
 class Ended(Exception):
@@ -73,13 +75,14 @@ class ZeroHunt:
         classify(draft.tape)
         return draft.tape
 
-    def minimise(self, tape: Tape, atol: float, start: Floats | None = None) -> Ledger:
+    def minimise(self, tape: Tape, atol: float, start: Floats | None = None, most_steps: int = 0) -> Ledger:
         """Solve a problem over the same feasible set, closely enough to tell the sign of its minimum."""
         task, outer = self.task, self.task.ledger
         if not analyse(tape):
             raise Ended(outer.certify(math.inf))
         ledger = Ledger(tape, outer.clock, 0.5, atol, outer.tolerance)
         ledger.memory_limit = outer.memory_limit
+        ledger.max_iter = most_steps or ledger.max_iter
         if start is not None:
             ledger.submit(start)
         options = replace(task.options, method="auto", published=False)
@@ -149,9 +152,11 @@ class ZeroHunt:
         return middle
 
     def if_feasible(self, x: Floats | None) -> Floats | None:
-        """A point is no witness if dividing by its zero sends a constraint the wrong way."""
+        """Where constraints divide by the node, a zero is a witness only if points that meet them come close to one."""
         if x is None or not self.dropped:
             return x
-        tape, values = self.task.tape, self.task.tape.values(x)
-        missed = any(values[j] < tape.limits(j)[0] or values[j] > tape.limits(j)[1] for j in self.dropped)
-        return None if missed and not tape.range(self.node)[0] < 0 < tape.range(self.node)[1] else x
+        tape, draft = self.task.tape, Draft(self.task.tape)
+        near = _NEAR * float(tape.scales()[self.node])
+        draft.commit(draft.graph.apply(Op.ABS, tape.rows((self.node,))))
+        ledger = self.minimise(draft.tape, near, most_steps=_MOST_STEPS)
+        return x if ledger.fun <= 2 * near and ledger.bound <= 1e-3 * near else None
