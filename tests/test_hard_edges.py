@@ -205,3 +205,80 @@ def test_a_pole_of_a_constraint_counts_only_if_feasible_points_come_close_to_it(
 def test_a_pole_that_is_the_only_feasible_point():
     x = go.Variable(lb=-1)
     assert go.minimize(x**2 / (x + 1) + abs(x), [go.maximum(x, 2 * x) <= -1]).status == "undefined"
+
+
+@pytest.mark.parametrize("far", [1e4, 1e16, 1e20, 1e30])
+def test_a_huge_term_does_not_absorb_the_rest_of_its_row(far):
+    x, y = go.Variable(lb=-far, ub=far), go.Variable(lb=0, ub=1)
+    assert go.minimize(x, [x**5 + y >= -31]).fun == pytest.approx(-2)
+    assert go.maximize(x, [x + y <= 1]).fun == pytest.approx(1)
+    assert go.maximize(1e13 * x, [x + y <= 1e-13]).fun == pytest.approx(1)
+
+
+def test_diagonal_entries_at_round_off_do_not_hide_a_form():
+    x = go.Variable(3, lb=-1, ub=1)
+    form = 1e-17 * go.sum_squares(x[:2]) + x[0] * x[1] + x[1] * x[2] + x[0] * x[2] - x[2] ** 2
+    for method in ("auto", "sam"):
+        assert go.minimize(form, method=method).fun == pytest.approx(-2)
+
+
+@pytest.mark.parametrize(
+    ("bottom", "ub", "best"),
+    [
+        (lambda x: go.exp(x) - x, 70, 1),
+        (lambda x: x**4 - x * x + 1, 1e8, 4 / 3),
+        (lambda x: x * x - x + 1, 1e15, 4 / 3),
+    ],
+)
+def test_a_denominator_is_not_zero_for_being_small_beside_its_range(bottom, ub, best):
+    result = go.maximize(1 / bottom(go.Variable(lb=0, ub=ub)))
+    assert result.status != "undefined" and result.bound >= best * (1 - 1e-9) and result.fun == pytest.approx(best)
+
+
+def test_a_denominator_that_grows_slowly_along_a_ray_still_bounds_the_ratio():
+    x = go.Variable(2, lb=0)
+    result = go.maximize(x[0] / (1 + x[0] - x[1]), [x[1] <= (1 - 1e-7) * x[0]])
+    assert result.status != "unbounded" and result.bound == pytest.approx(1e7, rel=1e-3)
+
+
+def test_a_limit_that_is_also_attained_is_not_called_unattained():
+    x = go.Variable(lb=0)
+    for objective in (go.exp(-x) * abs(x * x - 2), go.maximum(go.exp(-x), 1e-12)):
+        assert go.minimize(objective).status == "optimal"
+    assert go.minimize(go.exp(-x) + 1 / (x + 1)).status == "unattained"
+
+
+def test_a_fall_towards_a_logarithms_pole_that_slows_down_is_not_unbounded():
+    x = go.Variable(lb=0, ub=1)
+    try:
+        result = go.minimize(go.log(x) + 0.002 * go.log(x) ** 2, max_iter=10_000)
+    except go.StructureError as error:
+        assert "no lower bound" in str(error)
+    else:
+        assert result.status != "unbounded" and result.bound <= -125 + 1e-6
+
+
+@pytest.mark.parametrize("far", [1e6, 1e20])
+def test_wide_bounds_do_not_end_the_solve_of_a_tiny_objective_early(far):
+    x = go.Variable(lb=-far, ub=far)
+    grid = np.linspace(-3, 3, 600_001)
+    result = go.minimize(1e-13 * ((x * x - 4) ** 2 + x))
+    assert result.success and 1e13 * result.fun == pytest.approx(((grid**2 - 4) ** 2 + grid).min(), rel=1e-5)
+
+
+def test_a_high_power_far_from_the_origin():
+    x = go.Variable(lb=49, ub=51.2)
+    result = go.minimize((x - 50) ** 8 - (x - 50) ** 2, max_iter=1000)
+    assert result.success and result.fun == pytest.approx(0.25 ** (4 / 3) - 0.25 ** (1 / 3))
+
+
+def test_a_logarithm_with_weight_zero():
+    w = go.Variable(2, lb=0)
+    result = go.maximize(np.array([1.0, 0.0]) @ go.log(w), [go.sum(w) == 1])
+    assert result.success and result.fun == pytest.approx(0, abs=1e-8)
+
+
+def test_roots_of_products_of_negative_factors():
+    x = go.Variable(3, lb=-3, ub=-1)
+    result = go.minimize(go.sqrt(x[0] * x[1]) * go.sqrt(x[0] / x[1]) * x[2])
+    assert result.success and result.fun == pytest.approx(-9)

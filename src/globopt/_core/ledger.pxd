@@ -31,6 +31,8 @@ cdef class Ledger:
     cdef public double tolerance  # for Tape.satisfies
     cdef vector[double] trace  # rows of time, fun and bound
     cdef long changes, stride
+    cdef double resolution
+    cdef long steps_at_resolution
     cdef mutex guard
     cdef public bint prefers_relative  # aim for rtol alone once the value is clearly not 0, if round-off allows
 

@@ -12,7 +12,9 @@ cnp.import_array()
 cdef size_t TRACE_ROWS = 512
 # Engines close a little more of the gap than is asked, so that it stays closed on the formula as typed.
 cdef double GAP_SHARE = 0.95
-cdef double RESOLUTION = 2e-14
+# A gap within this share of the objective's terms may be round-off. A search gets only so many steps to close it.
+cdef double RESOLUTION = 1e-10
+cdef long PATIENCE = 5000
 cdef double NEARLY_ZERO = 1e-9
 
 
@@ -53,20 +55,19 @@ cdef class Ledger:
             return 0
         if not self.tape.satisfies(z.data(), self.tolerance):
             return self.offer(z.data()) if snap_to_zero(self.tape, z.data()) else 0
-        # No bound gets closer than the round-off of the objective's terms, and a search for one would never end.
         for k in range(self.tape.start[goal], self.tape.start[goal + 1]):
             if self.tape.op[goal] == LINEAR:
                 terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])
         gap = self.allowance(value)
         if self.prefers_relative and fabs(value) > 10.0 * self.atol:
             gap = min(gap, GAP_SHARE * max(self.rtol * fabs(value), 1e-3 * self.atol, 1e-9 * terms))
-        gap = max(gap, RESOLUTION * max(terms, fabs(value)))
         self.guard.lock()
         better = value < self.fun
         if better:
             for j in range(self.tape.n):
                 self.best[j] = z[j]
             self.fun, self.cutoff, self.bound = value, value - gap, min(self.bound, value)
+            self.resolution = RESOLUTION * max(terms, fabs(value))
             self.record()
         self.guard.unlock()
         return better
@@ -83,6 +84,10 @@ cdef class Ledger:
         self.prove(bound)
         if self.bound >= self.cutoff:
             return CLOSED
+        if self.fun - self.bound <= self.resolution:
+            self.steps_at_resolution += 1
+            if self.steps_at_resolution > PATIENCE:
+                return STUCK
         if self.nit >= self.max_iter:
             return ITERATIONS
         if memory > self.memory_limit:
@@ -117,6 +122,12 @@ cdef class Ledger:
 
     def gap_allowed(self, double value):
         return min(self.allowance(value), self.fun - self.cutoff) if self.fun < INFINITY else self.allowance(value)
+
+    def lower_atol(self, double atol):
+        """Ask for a smaller gap, which may reopen it."""
+        self.atol = min(self.atol, atol)
+        if self.fun < INFINITY:
+            self.cutoff = max(self.cutoff, self.fun - self.allowance(self.fun))
 
     @property
     def is_closed(self):

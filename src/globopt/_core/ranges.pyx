@@ -27,8 +27,8 @@ cdef struct State:
     bint moved, empty
 
 cdef struct Sum:
-    # One end of a sum's range.
-    double finite, size
+    # One end of a sum's range. Its largest finite term is kept apart, so that it can be left out without cancellation.
+    double largest, rest, rest_size
     int infinite
 
 
@@ -37,24 +37,44 @@ cdef inline Interval range_of(const double* lo, const double* hi, int j) noexcep
 
 
 cdef inline void accumulate(Sum* total, double term) noexcept nogil:
-    if isfinite(term):
-        total.finite += term
-        total.size += fabs(term)
-    else:
+    if not isfinite(term):
         total.infinite += 1
+        return
+    if fabs(term) > fabs(total.largest):
+        term, total.largest = total.largest, term
+    total.rest += term
+    total.rest_size += fabs(term)
 
 
-cdef void sum_ends(Tape tape, int j, const double* lo, const double* hi, Sum* least, Sum* most) noexcept nogil:
+cdef inline double sum_without(const Sum* total, double term, double* size) noexcept nogil:
+    """The sum of the finite terms other than this one, and the size of what it was computed from."""
+    if term == total.largest:
+        size[0] = total.rest_size
+        return total.rest
+    size[0] = total.rest_size + fabs(total.largest)
+    return total.rest - (term if isfinite(term) else 0.0) + total.largest
+
+
+cdef double sum_ends(Tape tape, int j, const double* lo, const double* hi, Sum* least, Sum* most) noexcept nogil:
+    """Returns the relative rounding error."""
     cdef int k
-    cdef double a, b, factor = ROUNDING * sqrt(tape.start[j + 1] - tape.start[j] + 1.0)
-    cdef Sum low = Sum(tape.param[j], fabs(tape.param[j]), 0), high = low
+    cdef double a, b
+    cdef Sum low = Sum(0.0, tape.param[j], fabs(tape.param[j]), 0), high = low
     for k in range(tape.start[j], tape.start[j + 1]):
         a, b = tape.coef[k] * lo[tape.arg[k]], tape.coef[k] * hi[tape.arg[k]]
         accumulate(&low, min(a, b))
         accumulate(&high, max(a, b))
-    low.size *= factor  # from here on, the rounding error
-    high.size *= factor
     least[0], most[0] = low, high
+    return ROUNDING * sqrt(tape.start[j + 1] - tape.start[j] + 1.0)
+
+
+cdef inline Interval range_of_sum(const Sum* least, const Sum* most, double rounding) noexcept nogil:
+    cdef Interval total = between(-INFINITY, INFINITY)
+    if not least.infinite:
+        total.lo = lowered(least.rest + least.largest, rounding * (least.rest_size + fabs(least.largest)))
+    if not most.infinite:
+        total.hi = raised(most.rest + most.largest, rounding * (most.rest_size + fabs(most.largest)))
+    return total
 
 
 cdef Interval enclose(Tape tape, int j, const double* lo, const double* hi) noexcept nogil:
@@ -62,14 +82,12 @@ cdef Interval enclose(Tape tape, int j, const double* lo, const double* hi) noex
     cdef const int* arg = tape.arg.data() + tape.start[j]
     cdef Sum least, most
     cdef Interval u, v
+    cdef double rounding
     if op == LINEAR:
         if count == 0:
             return between(tape.param[j], tape.param[j])
-        sum_ends(tape, j, lo, hi, &least, &most)
-        return between(
-            -INFINITY if least.infinite else lowered(least.finite, least.size),
-            INFINITY if most.infinite else raised(most.finite, most.size),
-        )
+        rounding = sum_ends(tape, j, lo, hi, &least, &most)
+        return range_of_sum(&least, &most, rounding)
     u, v = range_of(lo, hi, arg[0]), range_of(lo, hi, arg[count - 1])
     if is_curve(op):
         return curve_image(tape.curve(j), u)
@@ -126,24 +144,23 @@ cdef inline void narrow_to(State* state, int j, Interval t) noexcept nogil:
 
 cdef void reverse_sum(Tape tape, int j, State* state) noexcept nogil:
     cdef Sum least, most
-    cdef double a, b, coef, term_lo, term_hi, room_up, room_down
+    cdef double a, b, coef, term_lo, term_hi, others, size
+    cdef double lo = state.lo[j], hi = state.hi[j], rounding = sum_ends(tape, j, state.lo, state.hi, &least, &most)
     cdef int k, i
-    sum_ends(tape, j, state.lo, state.hi, &least, &most)
-    cdef bint capped = least.infinite <= 1 and state.hi[j] < (INFINITY if most.infinite else most.finite)
-    cdef bint floored = most.infinite <= 1 and state.lo[j] > (-INFINITY if least.infinite else least.finite)
+    cdef Interval total = range_of_sum(&least, &most, rounding)
+    cdef bint capped = least.infinite <= 1 and hi < total.hi, floored = most.infinite <= 1 and lo > total.lo
     if not (capped or floored):
         return
-    room_up, room_down = state.hi[j] - least.finite, state.lo[j] - most.finite
-    least.size += ROUNDING * fabs(state.hi[j])
-    most.size += ROUNDING * fabs(state.lo[j])
     for k in range(tape.start[j], tape.start[j + 1]):
         i, coef = tape.arg[k], tape.coef[k]
         a, b = coef * state.lo[i], coef * state.hi[i]
         a, b, term_lo, term_hi = min(a, b), max(a, b), -INFINITY, INFINITY
         if capped and least.infinite == (not isfinite(a)):
-            term_hi = raised(room_up + (a if isfinite(a) else 0.0), least.size)
+            others = sum_without(&least, a, &size)
+            term_hi = raised(hi - others, rounding * (size + fabs(hi)))
         if floored and most.infinite == (not isfinite(b)):
-            term_lo = lowered(room_down + (b if isfinite(b) else 0.0), most.size)
+            others = sum_without(&most, b, &size)
+            term_lo = lowered(lo - others, rounding * (size + fabs(lo)))
         if term_hi < b or term_lo > a:
             if coef > 0.0:
                 narrow(state, i, term_lo / coef, term_hi / coef)

@@ -79,13 +79,12 @@ cdef void find_curvature(Tape tape) noexcept:
         tape.bend[j] = bits
 
 
-cdef void find_needs(Tape tape, bint with_objective) noexcept:
+cdef void find_needs(Tape tape) noexcept:
     cdef const double* lo = tape.lo.data()
     cdef const double* hi = tape.hi.data()
     cdef int j, k, i, trend
     tape.need.assign(tape.size, 0)
-    if with_objective:
-        tape.need[tape.objective] = BELOW
+    tape.need[tape.objective] = BELOW
     for j in tape.constraints:
         tape.need[j] |= (BELOW if tape.upper[j] < INFINITY else 0) | (ABOVE if tape.lower[j] > -INFINITY else 0)
     for j in range(tape.size - 1, tape.n - 1, -1):
@@ -173,10 +172,10 @@ cdef int find_scales(Tape tape) except -1:
     return 0
 
 
-def classify(Tape tape, bint with_objective=True):
+def classify(Tape tape):
     """Set the tape's curvatures, needs and scales from its present ranges."""
     find_curvature(tape)
-    find_needs(tape, with_objective)
+    find_needs(tape)
     find_scales(tape)
 
 

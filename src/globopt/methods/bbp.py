@@ -8,16 +8,22 @@ from globopt._core.codes import Op
 from globopt._core.rows import Rows
 from globopt._core.shape import analyse
 from globopt.methods import box
+from globopt.methods.duality import flatten_objective
 from globopt.methods.keep_out import narrow_to_boundary, solve_convex_part
 from globopt.methods.task import Task, Verdict
 from globopt.structure.image import Image
 from globopt.structure.keep_out import forbidden_regions, region_function, split_keep_out
 from globopt.structure.rewriting import Draft
 
+_FEW_VARIABLES = 4  # beyond this, simplices cost so much that duality is worth trying first
+
 
 def solve(task: Task) -> Verdict:
     task.method = "bbp"
-    apex = solve_convex_part(task, split_keep_out(task.tape, task.describe).convex)
+    convex = split_keep_out(task.tape, task.describe).convex
+    if task.tape.n > _FEW_VARIABLES and isinstance(by_duality := flatten_objective(task), Verdict):
+        return by_duality
+    apex = solve_convex_part(task, convex)
     verdict = apex if isinstance(apex, Verdict) else narrow_to_boundary(task, apex)
     if verdict is not None:
         return verdict
@@ -37,5 +43,5 @@ def solve(task: Task) -> Verdict:
             graph.narrow(coordinate, *ends)
     draft.commit()
     if not analyse(draft.tape):
-        return Verdict(task.ledger.certify(math.inf))
+        return task.exhausted()
     return box.search(task, draft.tape)

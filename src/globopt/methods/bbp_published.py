@@ -78,7 +78,7 @@ def prepare(task: Task) -> PenaltyProblem | Verdict:
     if isinstance(found, Verdict):
         return found
     if not found.chart.free:  # the equations leave no other point
-        return Verdict(ledger.certify(math.inf))
+        return task.exhausted()
     return _on_simplex(convex, region, found.chart, start)
 
 

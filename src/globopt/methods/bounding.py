@@ -85,7 +85,7 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
             or squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE
             or not analyse(tape)
         ):
-            return Verdict(ledger.certify(math.inf))
+            return task.exhausted()
         lo, hi = tape.all_ranges()
         after = (hi - lo)[nodes]
         needs_point = ledger.fun == math.inf

@@ -37,7 +37,7 @@ def solve(task: Task) -> Verdict:
     factors = factorise(task.tape)
     draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
     if not (reveal_convex_ratios(draft) and apply(merge_polynomials, draft)):
-        return Verdict(task.ledger.certify(math.inf))
+        return task.exhausted()
     task.tape = draft.tape
     at_ends = _variables_at_ends(task.tape)
     return narrow_root(task, frozenset(at_ends)) or search(task, task.tape, at_ends)

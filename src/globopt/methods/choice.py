@@ -16,7 +16,6 @@ from globopt.methods import box, convex, dinkelbach, linear_ratio, sam
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import T
 from globopt.structure.convex_part import nonconvex_constraints
-from globopt.structure.ratio import Ratio, split_ratio
 from globopt.subproblems.choice import suits_dense_simplex
 
 # Module and function, by the method's name and `published`. Those that auto never takes are imported on demand.
@@ -80,7 +79,7 @@ def solve(task: Task) -> Verdict:
 
 
 def _ratio_simplex(task: Task) -> Step | None:
-    ratio = _linear_ratio(task)
+    ratio = linear_ratio.find(task)
     if ratio is None or task.tape.nonlinear_constraints() or not suits_dense_simplex(task.tape):
         return None
     reason = "every local optimum of a linear ratio is global"
@@ -88,7 +87,7 @@ def _ratio_simplex(task: Task) -> Step | None:
 
 
 def _charnes_cooper(task: Task) -> Step | None:
-    if _linear_ratio(task) is None:
+    if linear_ratio.find(task) is None:
         return None
     reason = "a change of variables makes it one convex problem"
     return Step("charnes_cooper", "one linear ratio", 1, reason, lambda: linear_ratio.charnes_cooper(task))
@@ -168,11 +167,6 @@ def _box(task: Task) -> Step | None:
 
 
 RULES = (_ratio_simplex, _charnes_cooper, _dinkelbach, _convex, _sam, _box)
-
-
-def _linear_ratio(task: Task) -> Ratio | None:
-    ratio = split_ratio(task.tape)
-    return ratio if ratio is not None and ratio.is_linear and not nonconvex_constraints(task.tape) else None
 
 
 def _unless_refused(attempt: Callable[[], T]) -> T | None:

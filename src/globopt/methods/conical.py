@@ -86,7 +86,7 @@ def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict:
         local_solver(task.tape, ledger).descend(values[:n])
         return Verdict(ledger.certify(task.tape.range(task.tape.objective)[0]) or Stop.STUCK)
     if not len(movable(problem, states)):  # the equations leave no other point
-        return Verdict(ledger.certify(math.inf))
+        return task.exhausted()
     return Apex(problem, lp, values, states)
 
 
@@ -111,4 +111,6 @@ def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) ->
 
     from globopt.methods import bbp
 
-    return bbp.solve(task)
+    verdict = bbp.solve(task)
+    note = "The linear program alone is unbounded, so cones have no apex and bbp did the search."
+    return verdict._replace(message=verdict.message or note)

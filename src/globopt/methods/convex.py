@@ -87,5 +87,5 @@ def _along_ray(task: Task, solver: ConvexSolver) -> Verdict | None:
         solver.minimize([], [])
         offer(task, solver)
         if solver.bound == math.inf:
-            return Verdict(task.ledger.certify(math.inf))
+            return task.exhausted()
     return unbounded_along(task, (task.ledger.x, start), (ray,))

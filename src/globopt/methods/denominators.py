@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from globopt._core.codes import Op
 from globopt._core.ranges import tighten
 from globopt._core.relaxation import Relaxation
 from globopt._core.rows import Rows
@@ -14,7 +12,7 @@ from globopt._core.shape import analyse
 from globopt._core.squeeze import squeeze_ranges
 from globopt._core.tape import Tape
 from globopt.methods.task import Task, Verdict
-from globopt.methods.zeros import ZERO, Ended, ZeroHunt
+from globopt.methods.zeros import ZERO, Ended, ZeroHunt, never_zero
 from globopt.modeling.algebra import Floats
 from globopt.structure.rewriting import Draft
 from globopt.subproblems.choice import suits_dense_simplex
@@ -48,35 +46,13 @@ def settle_signs(task: Task, nodes: list[int], solve: Callable[[Task], Verdict])
                     return Zero(nodes.index(node), x)
     except Ended as ended:
         return Verdict(ended.args[0])
-    return None if analyse(tape) else Verdict(task.ledger.certify(math.inf))
+    return None if analyse(tape) else task.exhausted()
 
 
 def _may_vanish(tape: Tape, node: int, margin: float = 0.0) -> bool:
     lo, hi = tape.range(node)
     slack = margin * abs(tape.terms(node)[2])
-    return lo <= slack and hi >= -slack and not _never_zero(tape, node)
-
-
-def _never_zero(tape: Tape, node: int) -> bool:
-    """Whether the node's form keeps it from zero, though it may come arbitrarily close."""
-    pending = [node]
-    while pending:
-        node = pending.pop()
-        kind, (lo, hi) = tape.kind(node), tape.range(node)
-        if lo > 0 or hi < 0 or kind == Op.EXP or (kind == Op.POWER and tape.parameter(node) < 0):
-            continue
-        if kind in (Op.POWER, Op.ABS, Op.PRODUCT, Op.RATIO):
-            pending += tape.arguments(node)[: 1 if kind == Op.RATIO else 2]
-            continue
-        if kind != Op.LINEAR or tape.is_affine(node):
-            return False
-        terms, weights, offset = tape.terms(node)
-        ends = [offset, *(w * end for t, w in zip(terms, weights, strict=True) for end in tape.range(t))]
-        strict = [t for t in terms if tape.kind(t) == Op.EXP or (tape.kind(t) == Op.POWER and tape.parameter(t) < 0)]
-        if min(ends) < 0 < max(ends) or not (strict or len(terms) == 1):
-            return False
-        pending += [] if strict else terms
-    return True
+    return lo <= slack and hi >= -slack and not never_zero(tape, node)
 
 
 def _can_be_zero(tape: Tape, node: int) -> bool:

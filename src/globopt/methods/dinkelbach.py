@@ -128,7 +128,7 @@ def _largest_ratio(task: Task, ratios: list[Ratio]) -> Verdict | None:
         offer(task, solver)
         ledger.nit += 1
         bound = solver.bound if solver.bound == math.inf else level
-        if sizes and solver.bound < 0:
+        if sizes and not solver.bound >= 0:
             reach = min(r.denominator_range[0] / size for r, size in zip(ratios, sizes, strict=True))
             bound = level + solver.bound / reach if reach > 0 and solver.bound > 0.99 * floor else -math.inf
         stop = ledger.certify(bound)

@@ -11,9 +11,9 @@ import numpy as np
 from globopt._core.clock import Clock
 from globopt._core.codes import Op, Stop
 from globopt._core.ledger import Ledger
-from globopt._core.ranges import enclosures
 from globopt.errors import ModelError
 from globopt.methods import choice
+from globopt.methods.absolute_gap import default_atol, reopen_gap
 from globopt.methods.denominators import Zero, settle_signs
 from globopt.methods.endless import escapes
 from globopt.methods.logarithms import settle_logarithms
@@ -30,6 +30,7 @@ from globopt.subproblems.watch import watched
 # The search accepts points within this share of feas_tol, since a point that is only nearly feasible can be far better
 # than any feasible one. It uses more of the tolerance only if it finds no other way to finish.
 _STRICT_SHARE, _LOOSE_SHARE = 1e-3, 0.5
+_MOST_REOPENINGS = 6
 _LARGE_MODEL = 400  # variables
 
 
@@ -49,7 +50,7 @@ def solve(model: Model, options: Options, method: Callable[[Task], Verdict] = ch
 def open_task(model: Model, options: Options, clock: Clock) -> tuple[NormalForm, Task]:
     form = normal_form(model, allow_products=options.method in ("auto", "box"))
     tape = form.tape
-    atol = 1e-8 * min(1.0, _objective_size(model, form)) if options.atol is None else options.atol
+    atol = default_atol(model, form) if options.atol is None else options.atol
     ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, _STRICT_SHARE * options.feas_tol)
     ledger.prefers_relative = options.atol is None and not options.published
     ledger.memory_limit = options.memory_limit
@@ -68,37 +69,17 @@ def _open_watched(model: Model, options: Options, clock: Clock) -> tuple[NormalF
     return watched(job, clock)
 
 
-def _objective_size(model: Model, form: NormalForm) -> float:
-    """An enclosure of the objective's magnitude. Where the constraints pin the objective near 0, it is kept above
-    the round-off of the objective's terms."""
-    tape, (typed, shift, *_) = form.tape, form.lifted
-    lo, hi = tape.range(tape.objective)
-    size = max(-lo, hi) if math.isfinite(hi - lo) else float(tape.scales()[tape.objective])
-    if size >= 1e-3:
-        return size
-    least, most = enclosures(
-        typed, *((ends - (0.0 if shift is None else shift)).tolist() for ends in (model.lb, model.ub))
-    )
-    floors = [max(-least[typed.objective], most[typed.objective])]
-    if not tape.functions:
-        lower, upper = (ends[: tape.n] for ends in tape.all_ranges())
-        floors.append(
-            tape.sensitivity(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0), tape.objective)
-        )
-    return max(size, *(1e-5 * floor if math.isfinite(floor) else 0.0 for floor in floors))
-
-
 def prepare(form: NormalForm, task: Task) -> Zero | Verdict | None:
     """Prove the signs of denominators and of logarithms' arguments, and use them. Anything but None ends the solve."""
     if form.is_empty:
-        return Verdict(task.ledger.certify(math.inf))
+        return task.exhausted()
     if form.denominator_nodes:
         ending = settle_signs(task, form.denominator_nodes, choice.solve)
         if ending is not None:
             return ending
         draft = Draft(task.tape)
         if not use_signs(draft, allow_products=task.options.method in ("auto", "box")):
-            return Verdict(task.ledger.certify(math.inf))
+            return task.exhausted()
         task.tape = draft.tape
     return settle_logarithms(task, choice.solve) if Op.LOG in task.tape.kinds() else None
 
@@ -128,6 +109,12 @@ def _solve(
     if verdict.stop == Stop.STUCK and not options.published:
         task.tape, task.ledger.tolerance = prepared, _LOOSE_SHARE * options.feas_tol
         verdict = method(task)
-    if verdict.stop == Stop.CLOSED and verdict.status is None:
+    for _ in range(_MOST_REOPENINGS):
+        if verdict.stop != Stop.CLOSED or verdict.status is not None:
+            break
         verdict = escapes(replace(task, tape=prepared)) or verdict
+        if verdict.status is not None or not (task.ledger.prefers_relative and reopen_gap(task.ledger)):
+            break
+        task.tape = prepared
+        verdict = method(task)
     return reporter.finish(verdict)

@@ -12,6 +12,7 @@ from globopt._core.codes import CONCAVE, Op, Stop
 from globopt._core.rows import Rows
 from globopt._core.shape import analyse
 from globopt.methods.task import Task, Verdict
+from globopt.methods.zeros import never_zero
 from globopt.modeling.algebra import Floats
 from globopt.result import Status
 from globopt.structure.rays import Asymptote, follow_ray
@@ -77,13 +78,18 @@ def escapes(task: Task) -> Verdict | None:
     if not outward.any():
         return None
     largest = np.where(np.abs(outward) > 0.01 * np.abs(outward).max(), outward, 0.0)
+    # Without convexity, a ray that never gets there says nothing about other points.
+    stays_off_zero = never_zero(tape, tape.objective)
+    if tape.nonconvex_nodes() and task.method not in ("convex", "dinkelbach") and not stays_off_zero:
+        return None
     for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
-        nearer, here, farther = [tape.values(x + step * ray)[tape.objective] for step in (-0.999, 0.0, 10.0)]
-        falls = farther < here - 1e-15 * abs(here) or (
-            farther == here == 0.0 and nearer > here and Op.EXP in tape.kinds()
-        )
-        found = follow_ray(tape, x, ray, 1e-9) if falls else None
-        if found is not None and ledger.bound - ledger.gap_allowed(here) <= found.limit <= here:
+        here, farther = [tape.values(x + step * ray)[tape.objective] for step in (0.0, 10.0)]
+        if not (farther < here - 1e-15 * abs(here) or (stays_off_zero and here == 0)):
+            continue
+        found = follow_ray(tape, x, ray, 1e-9)
+        if found is None or not ledger.bound - ledger.gap_allowed(here) <= found.limit <= here:
+            continue
+        if (stays_off_zero and found.limit == 0) or tape.gradient(x + 10 * ray, tape.objective) @ ray < 0:
             return unattained(task, found._replace(limit=max(found.limit, ledger.bound)))
     return None
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from globopt._core.codes import Outcome, Stop
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape
@@ -48,10 +46,10 @@ def narrow_to_boundary(task: Task, apex: Floats | None) -> Verdict | None:
     draft.graph.constrain(node, level, level)
     draft.commit()
     boundary = Task(draft.tape, task.ledger, task.options, task.describe, task.method)
-    verdict = narrow_root(boundary) if analyse(draft.tape) else Verdict(task.ledger.certify(math.inf))
+    verdict = narrow_root(boundary) if analyse(draft.tape) else task.exhausted()
     if verdict is None and boundary.tape is draft.tape:
         for old, new in enumerate(draft.marks):
             tape.narrow(old, *draft.tape.range(new))
         if not analyse(tape):
-            return Verdict(task.ledger.certify(math.inf))
+            return task.exhausted()
     return verdict

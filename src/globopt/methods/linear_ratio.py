@@ -61,13 +61,19 @@ def pivot(task: Task, ratio: Ratio) -> Verdict | None:
     return Parametric(task, ratio).iterate()
 
 
+def find(task: Task) -> Ratio | None:
+    """The objective, if it is one linear ratio and the constraints are convex."""
+    ratio = split_ratio(task.tape)
+    return ratio if ratio is not None and ratio.is_linear and not nonconvex_constraints(task.tape) else None
+
+
 def _linear_ratio(task: Task) -> Ratio:
-    tape, ratio = task.tape, split_ratio(task.tape)
-    if ratio is None or not ratio.is_linear:
+    tape, ratio = task.tape, find(task)
+    for node, _ in nonconvex_constraints(tape):
+        raise StructureError(f"The constraint on {task.describe(tape, node)} is not convex. Use method='auto'.")
+    if ratio is None:
         raise StructureError(
             f"method={task.method!r} needs one ratio of linear functions, and the objective "
             f"{task.describe(tape, tape.objective)} is not one. Use method='auto'."
         )
-    for node, _ in nonconvex_constraints(tape):
-        raise StructureError(f"The constraint on {task.describe(tape, node)} is not convex. Use method='auto'.")
     return ratio

@@ -15,7 +15,7 @@ from globopt.modeling.algebra import Floats
 from globopt.result import Status
 from globopt.structure.rewriting import Draft
 
-_SHARES = (1e-4, 1e-6, 1e-8, 1e-10)
+_SHARES = (1e-6, 1e-8, 1e-10)
 
 
 def settle_logarithms(task: Task, solve: Callable[[Task], Verdict], edge: Floats | None = None) -> Verdict | None:
@@ -39,7 +39,7 @@ def settle_logarithms(task: Task, solve: Callable[[Task], Verdict], edge: Floats
                 return Verdict(Stop.CLOSED, Status.unbounded, message)
     except Ended as ended:
         return Verdict(ended.args[0])
-    return None if not doubtful or analyse(tape) else Verdict(task.ledger.certify(math.inf))
+    return None if not doubtful or analyse(tape) else task.exhausted()
 
 
 def _inner_point(hunt: ZeroHunt) -> Floats | None:
@@ -66,5 +66,5 @@ def _falls_towards(task: Task, edge: Floats, inner: Floats | None) -> bool:
     gains = [before - after for before, after in itertools.pairwise(values)]
     ledger.submit(points[0])
     return all(
-        math.inf > later >= 0.9 * earlier > 1e-9 * abs(values[0]) for earlier, later in itertools.pairwise(gains)
+        math.inf > later >= 0.999 * earlier > 1e-9 * abs(values[0]) for earlier, later in itertools.pairwise(gains)
     )

@@ -10,7 +10,7 @@ import numpy as np
 from globopt._core.clock import Clock
 from globopt._core.codes import Stop
 from globopt.methods.denominators import Zero
-from globopt.methods.domain_edges import settle_on_edges
+from globopt.methods.domain_edges import off_bounds, settle_on_edges
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
 from globopt.modeling.model import Model
@@ -52,9 +52,10 @@ class Reporter:
         self._task: Task | None = None
         self._bar: ProgressBar | None = None
         self._called_back = False
+        self._atol = 0.0  # as promised; the search may aim lower
 
     def follow(self, form: NormalForm, task: Task) -> None:
-        self._form, self._task = form, task
+        self._form, self._task, self._atol = form, task, task.ledger.atol
         if self._options.callback is not None or self._options.verbose is not False:
             self._clock.on_visit = self._visit
 
@@ -103,13 +104,15 @@ class Reporter:
         if task is not None and x is not None:
             x = self._point(x)
             fun, violation, sound = self._model.check(x, options.feas_tol)
-            if sound and bound > sign * fun + max(task.ledger.atol, max(options.rtol, 1e-12) * abs(fun)):
+            if sound and bound > sign * fun + max(self._atol, max(options.rtol, 1e-12) * abs(fun)):
                 bound = -math.inf  # it cuts off a feasible value
             if verdict.status != Status.running and self._form is not None:
                 shift = self._form.lifted.shift
                 moved = settle_on_edges(
                     self._model, task.ledger.tape, x, 0.0 if shift is None else shift, options.feas_tol
                 )
+                if math.isnan(fun) and moved is x:  # such as 0 * log(0)
+                    moved = off_bounds(self._model, x)
                 if moved is not x:
                     x, (fun, violation, sound) = moved, self._model.check(moved, options.feas_tol)
             fun *= sign
@@ -122,7 +125,7 @@ class Reporter:
             assert task is not None
             if x is None and bound == math.inf:
                 status = Status.infeasible
-            elif x is not None and fun - bound <= max(task.ledger.atol, options.rtol * abs(fun)):
+            elif x is not None and fun - bound <= max(self._atol, options.rtol * abs(fun)):
                 status = Status.optimal
             elif self._clock.stopped:
                 status = Status.interrupted

@@ -117,13 +117,13 @@ def _positive_fraction(task: Task) -> _Fraction | Verdict:
     for f, g, offset, is_reciprocal in forms:
         part = convex_part(tape, f, [g])
         if part is None:
-            return Verdict(ledger.certify(math.inf))
+            return task.exhausted()
         solver = convex_solver(part[0], ledger.clock)
         outcome = solver.minimize([part[0].objective], [1.0], 0.0, 1e-7)
         if outcome == Outcome.SOLVED and solver.bound > 0:
             return _Fraction(solver, part[1][0], offset, is_reciprocal)
         if outcome == Outcome.INFEASIBLE:
-            return Verdict(ledger.certify(math.inf))
+            return task.exhausted()
         if outcome in (Outcome.STOPPED, Outcome.FAILED):
             return Verdict(Stop.TIME if outcome == Outcome.STOPPED else Stop.STUCK)
     raise _not_positive()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,6 +23,10 @@ class Task:
     options: Options
     describe: Callable[[Tape, int], str]  # a node in the user's terms, for messages
     method: str = ""  # the method at work, kept up to date for reports on the way
+
+    def exhausted(self) -> Verdict:
+        """The verdict when no point is left that beats the incumbent, or none at all."""
+        return Verdict(self.ledger.certify(math.inf))
 
 
 class Verdict(NamedTuple):

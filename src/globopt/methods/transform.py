@@ -80,10 +80,12 @@ def _at_infinity(task: Task, parametric: Parametric, start: Floats, ray: Floats,
     if np.isfinite(hi[: task.tape.n] - lo[: task.tape.n]).all():
         return None
     found = follow_ray(task.tape, start, ray, _FLAT)
+    if found is not None and found.limit == -math.inf:  # a small slope of the denominator may be real
+        found = follow_ray(task.tape, start, ray)
     if found is None:
         return None
     if found.limit == -math.inf:
-        return unbounded(task, found) if bound == -math.inf or bound < -1e6 * abs(ledger.fun) else None
+        return unbounded(task, found)
     if not found.limit - bound <= ledger.gap_allowed(found.limit):
         return None
     # A point may still tie with the direction. If one does, it minimises the parametric function just below the limit.

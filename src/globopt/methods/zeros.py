@@ -18,12 +18,34 @@ from globopt.modeling.algebra import Floats
 from globopt.structure.rewriting import Draft
 
 ZERO = 1e-11  # beside the size of a node's terms
-_NEAR = 1e-6  # beside its scale
+_NEAR = 1e-6  # beside its unit
 _MOST_STEPS = 3000
 
 
 class Ended(Exception):
     """A subproblem has ended the whole solve, with this Stop."""
+
+
+def never_zero(tape: Tape, node: int) -> bool:
+    """Whether the node's form keeps it from zero, though it may come arbitrarily close."""
+    pending = [node]
+    while pending:
+        node = pending.pop()
+        kind, (lo, hi) = tape.kind(node), tape.range(node)
+        if lo > 0 or hi < 0 or kind == Op.EXP or (kind == Op.POWER and tape.parameter(node) < 0):
+            continue
+        if kind in (Op.POWER, Op.ABS, Op.PRODUCT, Op.RATIO):
+            pending += tape.arguments(node)[: 1 if kind == Op.RATIO else 2]
+            continue
+        if kind != Op.LINEAR or tape.is_affine(node):
+            return False
+        terms, weights, offset = tape.terms(node)
+        ends = [offset, *(w * end for t, w in zip(terms, weights, strict=True) for end in tape.range(t))]
+        strict = [t for t in terms if tape.kind(t) == Op.EXP or (tape.kind(t) == Op.POWER and tape.parameter(t) < 0)]
+        if min(ends) < 0 < max(ends) or not (strict or len(terms) == 1):
+            return False
+        pending += [] if strict else terms
+    return True
 
 
 class ZeroHunt:
@@ -32,6 +54,7 @@ class ZeroHunt:
     def __init__(self, task: Task, node: int, solve: Callable[[Task], Verdict]) -> None:
         self.task, self.node, self.solve = task, node, solve
         tape = task.tape
+        self.unit = min(float(tape.scales()[node]), 1.0)  # a wide range says nothing about how small a value may be
         poles = {
             j
             for j in (*tape.nodes(Op.RATIO), *tape.nodes(Op.POWER))
@@ -114,7 +137,8 @@ class ZeroHunt:
                 break
             atol = 1e-6 * ledger.fun
         assert x is not None
-        return x if abs(self.value(x)) <= 1e-9 * float(task.tape.scales()[self.node]) else None
+        # No bound above zero can be proved. A value that is negligible beside the node's constant is taken for zero.
+        return x if abs(self.value(x)) <= 1e-9 * min(self.unit, abs(task.tape.terms(self.node)[2]) or 1.0) else None
 
     def value(self, x: Floats) -> float:
         return float(self.task.tape.values(x)[self.node])
@@ -139,7 +163,7 @@ class ZeroHunt:
                 errors[node] = errors[arguments[0]] / max(values[arguments[0]], 0.5)
             else:
                 errors[node] = max(errors[u] for u in arguments) if kind in (Op.ABS, Op.MAX, Op.NORM) else 0.0
-        return bool(abs(values[self.node]) <= max(errors[self.node], 1e-30 * tape.scales()[self.node]))
+        return bool(abs(values[self.node]) <= max(errors[self.node], 1e-30 * self.unit))
 
     def bisect(self, a: Floats, b: Floats) -> Floats:
         negative = self.value(a) < 0
@@ -156,7 +180,7 @@ class ZeroHunt:
         if x is None or not self.dropped:
             return x
         tape, draft = self.task.tape, Draft(self.task.tape)
-        near = _NEAR * float(tape.scales()[self.node])
+        near = _NEAR * self.unit
         draft.commit(draft.graph.apply(Op.ABS, tape.rows((self.node,))))
         ledger = self.minimise(draft.tape, near, most_steps=_MOST_STEPS)
         return x if ledger.fun <= 2 * near and ledger.bound <= 1e-3 * near else None

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NoReturn
@@ -18,12 +17,11 @@ from globopt.modeling.constraint import Constraint
 from globopt.modeling.data import frozen, real_array
 from globopt.modeling.expression import MAX_SIZE, Expression, Variable
 from globopt.modeling.graph import Flat, flatten, rebuild
+from globopt.modeling.intake import checked_objective, roots, sides_of, unnested, with_scipy_converted
 from globopt.modeling.operators import as_expression
 from globopt.modeling.tape import Tape
 from globopt.modeling.tolerance import allowance
 from globopt.options import DEFAULT_FEAS_TOL
-
-MAX_LIST_DEPTH = 100
 
 
 class Model:
@@ -60,15 +58,15 @@ class Model:
     def __init__(self, objective: Any, constraints: Any = (), sense: str = "min") -> None:
         if not (isinstance(sense, str) and sense in ("min", "max")):
             raise ModelError(f"sense must be 'min' or 'max', not {sense!r}.")
-        objective = _checked_objective(objective)
-        items = list(_unnested(constraints))
+        objective = checked_objective(objective)
+        items = list(unnested(constraints))
         if not all(isinstance(item, Constraint) for item in items):
-            items = _with_scipy_converted(objective, items)
+            items = with_scipy_converted(objective, items)
         kept = tuple(item for item in items if item.size)
         vacuous = tuple(item for item in items if not item.size)
-        tape = Tape(_roots(objective, kept))
+        tape = Tape(roots(objective, kept))
         tape.lowering_steps()
-        found = {*tape.variables, *(Tape(_sides(vacuous)).variables if vacuous else ())}
+        found = {*tape.variables, *(Tape(sides_of(vacuous)).variables if vacuous else ())}
         variables = tuple(sorted(found, key=attrgetter("identity")))
         *starts, size = itertools.accumulate((variable.size for variable in variables), initial=0)
         if size > MAX_SIZE:
@@ -96,7 +94,7 @@ class Model:
         # One list for all the expressions, so that what they share stays shared.
         constraints = self.constraints + self._vacuous
         rows = [(constraint.relation, constraint.size) for constraint in constraints]
-        return _restore_model, (flatten(_roots(self.objective, constraints)), rows, self.sense)
+        return _restore_model, (flatten(roots(self.objective, constraints)), rows, self.sense)
 
     def fold(self, algebra: Algebra[T]) -> tuple[T, list[tuple[T, T]]]:
         """Return the objective and both sides of each constraint in the terms of ``algebra``."""
@@ -177,14 +175,6 @@ class Model:
         return float(values[0][0] if self.objective.shape else values[0]), violation, feasible
 
 
-def _sides(constraints: Iterable[Constraint]) -> list[Expression]:
-    return [side for constraint in constraints for side in (constraint.lhs, constraint.rhs)]
-
-
-def _roots(objective: Expression, constraints: Iterable[Constraint]) -> list[Expression]:
-    return [objective, *_sides(constraints)]
-
-
 def _joined(bounds: list[Floats]) -> Floats:
     joined: Floats = bounds[0] if len(bounds) == 1 else frozen(np.concatenate(bounds or [np.empty(0)]))
     return joined
@@ -196,88 +186,3 @@ def _restore_model(flat: Flat, rows: list[tuple[str, int]], sense: str) -> Model
     for constraint, row, lhs, rhs in zip(constraints, rows, sides[::2], sides[1::2], strict=True):
         constraint.lhs, constraint.rhs, (constraint.relation, constraint.size) = lhs, rhs, row
     return Model(objective, constraints, sense)
-
-
-def _checked_objective(objective: Any) -> Expression:
-    if isinstance(objective, Constraint):
-        raise ModelError(f"The objective is the constraint {objective}. Give the objective first, then constraints.")
-    if objective is None or callable(objective):
-        raise ModelError(
-            f"The objective must be an expression or a number, not {type(objective).__name__}. Apply a function "
-            "to a Variable to get its expression, and use 0 to look for any feasible point."
-        )
-    expression = as_expression(objective)
-    if expression.size != 1:
-        raise ModelError(
-            f"The objective {expression} is a vector of {expression.size} entries, but must be a scalar. "
-            "Combine them, for example with sum(...) or max(...)."
-        )
-    return expression
-
-
-def _unnested(constraints: Any) -> Iterator[Any]:
-    """Yield the items of nested lists, in order."""
-    stack = [iter(() if constraints is None else (constraints,))]
-    while stack:
-        for item in stack[-1]:
-            if isinstance(item, Constraint | Expression | Mapping | str | bytes) or not np.iterable(item):
-                yield item
-            elif len(stack) > MAX_LIST_DEPTH:
-                raise ModelError(f"The lists of constraints are nested more than {MAX_LIST_DEPTH} deep. Flatten them.")
-            else:
-                stack.append(iter(item))
-                break
-        else:
-            stack.pop()
-
-
-def _with_scipy_converted(objective: Expression, items: list[Any]) -> list[Constraint]:
-    """Turn SciPy's LinearConstraint and Bounds into constraints, and refuse whatever else is not one."""
-    optimize = sys.modules.get("scipy.optimize")
-    kinds = () if optimize is None else (optimize.LinearConstraint, optimize.Bounds)
-    for position, item in enumerate(items):
-        if not isinstance(item, (Constraint, *kinds)):
-            raise _not_a_constraint(position, item)
-    variables = Tape(_roots(objective, (item for item in items if isinstance(item, Constraint)))).variables
-    if len(variables) != 1:
-        raise ModelError(
-            f"SciPy's LinearConstraint and Bounds need a problem with one Variable, but this has {len(variables)}. "
-            "Write them as A @ x <= b, and as lb= and ub= of each Variable."
-        )
-    x = variables[0] if variables[0].shape else as_expression(variables)
-    constraints = []
-    for item in items:
-        if isinstance(item, Constraint):
-            constraints.append(item)
-        else:
-            constraints += ranged(x.__rmatmul__(item.A) if hasattr(item, "A") else x, item.lb, item.ub)
-    return constraints
-
-
-def ranged(rows: Expression, lb: Any, ub: Any) -> list[Constraint]:
-    """Return ``lb <= rows <= ub`` for a vector, with an equality wherever the two sides meet."""
-    try:
-        lb, ub = (np.broadcast_to(real_array(side), rows.shape) for side in (lb, ub))
-    except ValueError:
-        raise ModelError(f"The limits of {rows} must be one number or {rows.size} of them.") from None
-    equal = lb == ub
-    sides = (("==", lb, equal), (">=", lb, ~equal & (lb != -np.inf)), ("<=", ub, ~equal & (ub != np.inf)))
-    return [
-        Constraint(rows if used.all() else rows[used], relation, side[used])
-        for relation, side, used in sides
-        if used.any()
-    ]
-
-
-def _not_a_constraint(position: int, item: Any) -> ModelError:
-    if isinstance(item, bool | np.bool_):
-        return ModelError(
-            f"Constraint {position} is the plain value {item}: Python or NumPy compared two sides that hold no "
-            "variable, such as data with data, or a sum over nothing. Check that a Variable occurs in it."
-        )
-    if isinstance(item, Expression):
-        return ModelError(f"Constraint {position} is the expression {item}. Compare it, with <=, >= or ==.")
-    return ModelError(
-        f"Constraint {position} is of type {type(item).__name__}. Write each constraint as a comparison of "
-        "expressions, such as A @ x <= b."
-    )

@@ -20,7 +20,7 @@ def axes(ax: Any, projection: str | None = None) -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError("globopt.plot needs Matplotlib. Install it with: pip install 'globopt[plot]'") from error
+        raise ImportError("globopt.plot needs the extra globopt[plot]. In the clone: pip install '.[plot]'") from error
     return plt.figure(layout="constrained").add_subplot(projection=projection)
 
 

@@ -35,10 +35,10 @@ class Form:
         """
         matrix, size = self.matrix, len(self.matrix)
         scale = np.sqrt(self.noise)
-        if not scale.all():
-            scale = np.ones(size)
-            for _ in range(6):  # Ruiz's equilibration
-                largest = np.abs(matrix / scale).max(axis=1) / scale
+        if not scale.all() or np.abs(matrix / scale / scale[:, None]).max() > 4:  # the diagonal does not set the size
+            scale, sizes = np.ones(size), np.maximum(np.abs(matrix), np.diag(self.noise))
+            for _ in range(8):  # Ruiz's equilibration
+                largest = (sizes / scale).max(axis=1) / scale
                 scale = scale * np.sqrt(np.where(largest > 0, largest, 1.0))
         unit = matrix / scale / scale[:, None]
         diagonal = unit.diagonal()

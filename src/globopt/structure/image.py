@@ -15,6 +15,7 @@ from globopt._core.rows import Rows
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape, TapeFunction
 from globopt.modeling.algebra import Floats
+from globopt.structure.rewriting import repeat
 
 _DEPENDENT = 2e-14  # a direction that adds less than this to a unit row is round-off
 _MOST_EQUATIONS = 200
@@ -117,17 +118,6 @@ class Image:
             else:
                 images[node] = repeat(graph, tape, node, [images[argument] for argument in tape.arguments(node)])
         return total(-1, *self._top), leaves
-
-
-def repeat(graph: Graph, tape: Tape, node: int, arguments: list[Rows]) -> Rows:
-    """Apply a nonlinear node's operation to other arguments, in another graph."""
-    kind = tape.kind(node)
-    if kind == Op.POLYNOMIAL:
-        return graph.polynomial(graph.nodes(arguments[0])[0], tape.coefficients(node))
-    if kind < Op.POLYNOMIAL:
-        return graph.apply(kind, arguments[0], tape.parameter(node))
-    function = tape.functions[int(tape.parameter(node))] if kind == Op.OPAQUE else None
-    return graph.combine(kind, Rows.concatenate(arguments), function)
 
 
 def _if_convex(tape: Tape) -> TapeFunction | None:

@@ -11,8 +11,7 @@ from globopt._core.graph import Graph
 from globopt._core.rows import Rows
 from globopt._core.shape import analyse, trend
 from globopt._core.tape import Tape, TapeFunction
-from globopt.structure.image import repeat
-from globopt.structure.rewriting import Draft
+from globopt.structure.rewriting import Draft, repeat
 
 
 class Peeled(NamedTuple):
@@ -72,7 +71,9 @@ def factorise(tape: Tape) -> tuple[dict[int, float], float] | None:
     while pending:
         node, exponent = pending.pop()
         kind, arguments = tape.kind(node), tape.arguments(node)
-        if kind in (Op.PRODUCT, Op.RATIO):
+        if exponent % 1 and any(tape.range(argument)[0] < 0 for argument in arguments):  # a root does not distribute
+            exponents[node] = exponents.get(node, 0.0) + exponent
+        elif kind in (Op.PRODUCT, Op.RATIO):
             pending += [(arguments[0], exponent), (arguments[1], exponent if kind == Op.PRODUCT else -exponent)]
         elif kind == Op.POWER and (tape.parameter(node) % 2 or tape.range(arguments[0])[0] > 0):
             pending.append((arguments[0], exponent * tape.parameter(node)))

@@ -12,7 +12,7 @@ from globopt._core.graph import Graph
 from globopt._core.rows import Rows
 from globopt._core.tape import Tape
 from globopt.modeling.algebra import Floats
-from globopt.structure.image import repeat
+from globopt.structure.rewriting import repeat
 
 _HOMOGENEOUS = (Op.VARIABLE, Op.LINEAR, Op.ABS, Op.MAX, Op.NORM, Op.SQUARE_RATIO)
 

@@ -15,7 +15,7 @@ from globopt.structure.forms import expand, is_quadratic
 from globopt.structure.rewriting import Draft
 
 _HIGHEST_DEGREE = 12
-_FAR_ROOT = 100.0  # (x - c)**k cancels when multiplied out, if c is more widths of x than this from zero
+_CANCELLATION = 1e6  # how much larger than (x - c)**k its terms may be, for it to be multiplied out
 
 Polynomial = tuple[int, Floats]  # a base node and rising coefficients
 
@@ -25,7 +25,7 @@ def merge_polynomials(draft: Draft) -> None:
     tape = draft.tape
     if not _may_gain(tape):
         return
-    known: dict[int, Polynomial] = {}
+    known = _shifted_variables(tape)
     for node in range(tape.n, tape.size):
         kind = tape.kind(node)
         if kind == Op.LINEAR and not tape.is_affine(node):
@@ -33,12 +33,12 @@ def merge_polynomials(draft: Draft) -> None:
         elif kind == Op.POLYNOMIAL:
             known[node] = tape.arguments(node)[0], np.array(tape.coefficients(node))
         elif kind == Op.PRODUCT:
-            (base, left), (other, right) = (_polynomial(tape, u, known) for u in tape.arguments(node))
+            (base, left), (other, right) = (_polynomial(u, known) for u in tape.arguments(node))
             if base == other and len(left) + len(right) - 2 <= _HIGHEST_DEGREE:
                 known[node] = base, np.convolve(left, right)
                 draft.graph.redefine(node, _rows(draft, *known[node]))
         elif kind == Op.POWER and tape.parameter(node) in range(2, _HIGHEST_DEGREE + 1):
-            base, inner = _polynomial(tape, tape.arguments(node)[0], known)
+            base, inner = _polynomial(tape.arguments(node)[0], known)
             if (len(inner) - 1) * tape.parameter(node) <= _HIGHEST_DEGREE:
                 known[node] = base, _power(inner, int(tape.parameter(node)))
 
@@ -87,15 +87,21 @@ def _power(coefficients: Floats, exponent: int) -> Floats:
     return result
 
 
-def _polynomial(tape: Tape, node: int, known: dict[int, Polynomial]) -> Polynomial:
-    if node in known:
-        return known[node]
-    if tape.kind(node) == Op.LINEAR and tape.is_affine(node) and len(tape.arguments(node)) == 1:
-        (base,), (slope,), offset = tape.terms(node)
-        lo, hi = tape.range(base)
-        if abs(offset / slope) <= _FAR_ROOT * min(hi - lo, 1.0):
-            return base, np.array([offset, slope])
-    return node, np.array([0.0, 1.0])
+def _shifted_variables(tape: Tape) -> dict[int, Polynomial]:
+    """The nodes ``a * x + b`` whose powers can be multiplied out without much cancellation."""
+    degree = max([4.0, *(min(tape.parameter(node), _HIGHEST_DEGREE) for node in tape.nodes(Op.POWER))])
+    found = {}
+    for node in tape.nodes(Op.LINEAR):
+        if tape.is_affine(node) and len(tape.arguments(node)) == 1:
+            (base,), (slope,), offset = tape.terms(node)
+            lo, hi = tape.range(base)
+            if abs(offset / slope) <= (_CANCELLATION ** (1 / degree) - 1) * min(hi - lo, 1.0):
+                found[node] = base, np.array([offset, slope])
+    return found
+
+
+def _polynomial(node: int, known: dict[int, Polynomial]) -> Polynomial:
+    return known.get(node) or (node, np.array([0.0, 1.0]))
 
 
 def _merge_sum(draft: Draft, node: int, known: dict[int, Polynomial]) -> None:
@@ -106,7 +112,7 @@ def _merge_sum(draft: Draft, node: int, known: dict[int, Polynomial]) -> None:
     bases = {known[term][0] for term in terms if term in known}
     for term, weight in zip(terms, weights, strict=True):
         if term in known or term in bases:
-            base, coefficients = _polynomial(tape, term, known)
+            base, coefficients = _polynomial(term, known)
             members.setdefault(base, []).append(term)
             totals.setdefault(base, np.zeros(_HIGHEST_DEGREE + 1))[: len(coefficients)] += weight * coefficients
     dropped, added = set(), []

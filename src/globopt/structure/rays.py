@@ -15,9 +15,8 @@ from globopt._core.rows import Rows
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape
 from globopt.modeling.algebra import Floats
-from globopt.structure.image import repeat
 from globopt.structure.polynomials import merge_polynomials
-from globopt.structure.rewriting import Draft
+from globopt.structure.rewriting import Draft, repeat
 
 _STEPS = [
     0.0,

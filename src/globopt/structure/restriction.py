@@ -16,7 +16,7 @@ from globopt._core.rows import Rows
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape
 from globopt.modeling.algebra import Floats
-from globopt.structure.image import repeat
+from globopt.structure.rewriting import repeat
 
 _DEPENDENT = 1e-12  # an equation of unit length that elimination shrinks to this repeats the others
 

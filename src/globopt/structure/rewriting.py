@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from globopt._core.codes import Op
 from globopt._core.compiler import compile_graph
 from globopt._core.graph import Graph
 from globopt._core.rows import Rows
@@ -44,3 +45,14 @@ class Draft:
         self.tape, self.marks = compile_graph(self.graph, objective, self.marks)
         self._graph = None
         return True
+
+
+def repeat(graph: Graph, tape: Tape, node: int, arguments: list[Rows]) -> Rows:
+    """Apply a nonlinear node's operation to other arguments, in another graph."""
+    kind = tape.kind(node)
+    if kind == Op.POLYNOMIAL:
+        return graph.polynomial(graph.nodes(arguments[0])[0], tape.coefficients(node))
+    if kind < Op.POLYNOMIAL:
+        return graph.apply(kind, arguments[0], tape.parameter(node))
+    function = tape.functions[int(tape.parameter(node))] if kind == Op.OPAQUE else None
+    return graph.combine(kind, Rows.concatenate(arguments), function)

@@ -7,7 +7,9 @@ from typing import Any
 try:
     import cvxpy as cp
 except ImportError as error:
-    raise ImportError("globopt.interop.cvxpy needs CVXPY. Install it with: pip install 'globopt[cvxpy]'") from error
+    raise ImportError(
+        "globopt.interop.cvxpy needs the extra globopt[cvxpy]. In the clone: pip install '.[cvxpy]'"
+    ) from error
 
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
