@@ -85,13 +85,11 @@ def prepare(task: Task) -> PenaltyProblem | Verdict:
 def _first_simplex(task: Task, convex: Tape, region: Region, start: Floats) -> Enclosure | Verdict:
     """Some optimum lies on the region's boundary, so the simplex need only hold the feasible set's part inside it."""
     ledger = task.ledger
-    found = enclose(task, convex_solver(_inside(convex, region, math.inf), ledger.clock), start, margin=_MARGIN)
+    found = enclose(convex_solver(_inside(convex, region, math.inf), ledger.clock), start, margin=_MARGIN)
     if isinstance(found, Unbounded):
         local_solver(task.tape, ledger).descend(start)
         if ledger.fun < math.inf:
-            found = enclose(
-                task, convex_solver(_inside(convex, region, ledger.fun), ledger.clock), start, margin=_MARGIN
-            )
+            found = enclose(convex_solver(_inside(convex, region, ledger.fun), ledger.clock), start, margin=_MARGIN)
     if isinstance(found, Unbounded):
         raise needs_bounds(task.describe, convex, found)
     return found

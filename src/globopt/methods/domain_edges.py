@@ -60,4 +60,5 @@ def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, 
 def off_bounds(model: Model, x: Floats) -> Floats:
     """The point with each entry that is at a bound moved just inside."""
     step = 1e-15 * np.maximum(np.abs(x), 1e-3 * np.minimum(model.ub - model.lb, 1.0))
-    return np.clip(x + step * (x == model.lb) - step * (x == model.ub), model.lb, model.ub)
+    moved: Floats = np.clip(x + step * (x == model.lb) - step * (x == model.ub), model.lb, model.ub)
+    return moved

@@ -13,7 +13,7 @@ from globopt._core.codes import Outcome, Stop
 from globopt._core.convex import ConvexSolver
 from globopt._core.tape import Tape
 from globopt.errors import StructureError
-from globopt.methods.task import Task, Verdict
+from globopt.methods.task import Verdict
 from globopt.modeling.algebra import Floats
 from globopt.structure.restriction import Chart, solve_equations
 
@@ -36,7 +36,7 @@ class _Ended(Exception):
 
 
 def enclose(
-    task: Task, solver: ConvexSolver, point: Floats, *, margin: float = 0.0, stretch: bool = False
+    solver: ConvexSolver, point: Floats, *, margin: float = 0.0, stretch: bool = False
 ) -> Enclosure | Unbounded | Verdict:
     """Bound the solver's feasible set, which holds the point, by one convex problem for each face of a simplex.
 

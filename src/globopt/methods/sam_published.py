@@ -81,7 +81,7 @@ def prepare(task: Task) -> PrismProblem | Verdict:
     solver, ledger = fraction.solver, task.ledger
     lowest, least = solver.point, solver.bound
     assert lowest is not None
-    found = enclose(task, solver, lowest, stretch=True)
+    found = enclose(solver, lowest, stretch=True)
     if isinstance(found, Verdict):
         return found
     if isinstance(found, Unbounded):
