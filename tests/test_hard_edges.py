@@ -282,3 +282,40 @@ def test_roots_of_products_of_negative_factors():
     x = go.Variable(3, lb=-3, ub=-1)
     result = go.minimize(go.sqrt(x[0] * x[1]) * go.sqrt(x[0] / x[1]) * x[2])
     assert result.success and result.fun == pytest.approx(-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "ub", "best"),
+    [
+        (lambda x: x**8 * (1e6 - x), np.inf, (8e6 / 9) ** 8 * 1e6 / 9),
+        (lambda x: x**5 * (1e12 - x), np.inf, (5e12 / 6) ** 5 * 1e12 / 6),
+        (lambda x: x**8 * (1e12 - x), 1e20, (8e12 / 9) ** 8 * 1e12 / 9),
+        (lambda x: go.exp(x) * (120 - x), np.inf, math.exp(119)),
+        (lambda x: go.exp(x) * (200 - x), 250, math.exp(199)),
+        (lambda x: go.exp(x) - go.exp(2 * x - 200), 250, math.exp(200) / 4),
+        (lambda x: go.exp(x) - go.exp(2 * x - 120), np.inf, math.exp(120) / 4),
+    ],
+)
+def test_huge_values_get_a_valid_bound_or_a_refusal(formula, ub, best):
+    try:
+        result = go.maximize(formula(go.Variable(lb=0, ub=ub)), max_iter=5000)
+    except go.StructureError as error:
+        assert "bound" in str(error)
+    else:
+        assert result.bound >= best * (1 - 1e-9) and result.status != "unbounded"
+
+
+def test_a_small_slope_towards_a_distant_optimum_is_not_round_off():
+    u, v = go.Variable(), go.Variable()
+    assert go.minimize((u - v) ** 2 + (v / 1e9 - 1) ** 2, max_iter=5000).bound <= 1e-12
+
+
+def test_duality_does_not_trust_a_minimiser_that_is_not_proven():
+    mixing, inside = np.array([[1.3, 0.95, -0.7], [-1.27, -0.62, 0.04], [-2.33, -0.22, -1.25]]), [-0.5, 1, 0.7]
+    x = go.Variable(3, lb=-1e12, ub=1e12) / np.array([1e9, 1e-6, 1])
+    assert go.minimize(go.sum_squares(mixing @ (x - inside)), [go.sum_squares(x) >= 1], max_iter=5000).bound <= 1e-12
+
+
+def test_a_sparse_linear_program_with_a_slight_endless_slope_is_not_optimal():
+    x, y, w = go.Variable(lb=0), go.Variable(lb=0), go.Variable(400, lb=0, ub=1)
+    assert go.minimize(x - (1 + 1e-9) * y + go.sum(w), [x >= y, w[1:] + w[:-1] <= 1]).bound == -np.inf

@@ -157,6 +157,8 @@ cdef class TangentBound:
         for j in range(self.tape.n):
             down, up, error = z[j] - self.tape.lo[j], self.tape.hi[j] - z[j], rounding * terms[j]
             if fabs(adjoint[j]) <= 8.0 * rounding * noise[j] < INFINITY:
+                if not isfinite(down + up):  # the slope may be real after all, so it is paid for over one scale
+                    fall += fabs(adjoint[j]) * self.tape.scale[j]
                 down, up = down if down < INFINITY else 0.0, up if up < INFINITY else 0.0
                 self.slack += 9.0 * rounding * noise[j] * max(down, up)
             loss = (adjoint[j] + error) * down if adjoint[j] + error > 0.0 else 0.0

@@ -24,6 +24,8 @@ from .ops cimport (
 
 from .ranges import tighten
 
+cdef double LARGEST_SCALE = 1e120
+
 
 cdef inline int sign_bits(const double* lo, const double* hi, int j) noexcept nogil:
     """RISING if the node is never negative, FALLING if it is never positive."""
@@ -144,7 +146,9 @@ cdef double guess_scale(Tape tape, int j) noexcept:
     if is_curve(tape.op[j]):
         t = clamped(0.0, tape.lo[u], tape.hi[u])
         t = t + tape.scale[u] if tape.hi[u] > t else t - tape.scale[u]
-        return min(fabs(curve_value(tape.curve(j), t)), 1e6 * max(1.0, t * t))
+        # The cap is for an argument whose own scale is a guess.
+        total = LARGEST_SCALE if isfinite(tape.hi[u] - tape.lo[u]) else 1e6 * max(1.0, t * t)
+        return min(fabs(curve_value(tape.curve(j), t)), total)
     if tape.op[j] == PRODUCT:
         return tape.scale[u] * tape.scale[v]
     if tape.op[j] == RATIO or tape.op[j] == SQUARE_RATIO:
@@ -167,8 +171,12 @@ cdef int find_scales(Tape tape) except -1:
             tape.scale[j] = known_scale(tape, j)
             if tape.start[j + 1] > tape.start[j] and (tape.scale[j] == 0.0 or tape.lower[j] == tape.upper[j]):
                 tape.scale[j] = guess_scale(tape, j)
-        if not 1e-200 < tape.scale[j] < 1e200:
+        if not isfinite(tape.hi[j] - tape.lo[j]):  # a guess must not be lost in the round-off of the range's one end
+            tape.scale[j] = max(tape.scale[j], 0.1 * max(tape.lo[j], -tape.hi[j]))
+        if not tape.scale[j] > 1e-200:
             tape.scale[j] = 1.0
+        if tape.scale[j] > LARGEST_SCALE:
+            tape.scale[j] = LARGEST_SCALE
     return 0
 
 

@@ -79,12 +79,17 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
         if turn > 0 and len(free) <= _MOST_FREE_VARIABLES and open_nodes(tape):
             nodes = sorted({*nodes, *free})
         before = (hi - lo)[nodes]
+        scales = tape.scales()
         tape.narrow(tape.objective, -math.inf, ledger.fun + 1e-12 * abs(ledger.fun))
-        if (
-            not analyse(tape)
-            or squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE
-            or not analyse(tape)
-        ):
+        if not analyse(tape):
+            return task.exhausted()
+        if np.abs(np.log10(tape.scales() / scales)).max() > 2:  # an LP is only as sound as its scales
+            relaxation = Relaxation(tape, ledger.clock)
+        if squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE:
+            # A strictly feasible incumbent is a point of that LP, so the verdict is left to the search.
+            x = ledger.x
+            return None if x is not None and tape.is_feasible(x, 0.0) else task.exhausted()
+        if not analyse(tape):
             return task.exhausted()
         lo, hi = tape.all_ranges()
         after = (hi - lo)[nodes]

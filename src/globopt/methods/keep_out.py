@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from globopt._core.codes import Outcome, Stop
+from globopt._core.codes import Stop
+from globopt._core.convex import ConvexSolver
 from globopt._core.shape import analyse
 from globopt._core.tape import Tape
 from globopt.methods.bounding import narrow_root, open_nodes
@@ -17,10 +18,19 @@ from globopt.subproblems.choice import convex_solver
 def solve_convex_part(task: Task, convex: Tape) -> Verdict | Floats | None:
     """Solve a convex relaxation. Returns a verdict if that settles the problem, and otherwise its minimiser, if any."""
     ledger, solver = task.ledger, convex_solver(convex, task.ledger.clock)
-    outcome = solver.minimize([convex.objective], [1.0], 0.1 * ledger.atol, min(0.1 * ledger.rtol, 1e-8))
+    solver.minimize([convex.objective], [1.0], 0.1 * ledger.atol, min(0.1 * ledger.rtol, 1e-8))
     offer(task, solver)
     stop = ledger.certify(solver.bound)
-    return Verdict(stop) if stop != Stop.RUNNING else solver.point if outcome == Outcome.SOLVED else None
+    return Verdict(stop) if stop != Stop.RUNNING else proven_minimiser(task, solver, convex.objective)
+
+
+def proven_minimiser(task: Task, solver: ConvexSolver, node: int) -> Floats | None:
+    """The solver's last point, if its bound shows that the node is least there. A solver may stop short of that."""
+    x = solver.point
+    if x is None or not solver.tape.is_feasible(x, 1e-8):
+        return None
+    value = float(solver.tape.values(x)[node])
+    return x if value - solver.bound <= 0.2 * task.ledger.gap_allowed(value) else None
 
 
 def is_forbidden(tape: Tape, node: int, x: Floats) -> bool:

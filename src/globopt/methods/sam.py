@@ -17,7 +17,7 @@ from globopt.methods import convex, dinkelbach
 from globopt.methods.bounding import no_bound
 from globopt.methods.duality import flatten_objective
 from globopt.methods.factors import in_logarithms
-from globopt.methods.keep_out import narrow_to_boundary
+from globopt.methods.keep_out import narrow_to_boundary, proven_minimiser
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.algebra import Floats
 from globopt.structure.convex_part import convex_part
@@ -113,8 +113,8 @@ class _Run:
         floor = max(self.least([self.height], [1.0], 1e-9), self.tape.range(self.height)[0])
         stop = ledger.certify(floor if goal == Goal.OUTSIDE or floor == math.inf else -math.inf)
         if stop == Stop.RUNNING and goal == Goal.OUTSIDE and self.points:
-            self.apex = self.points[0]
-            local_solver(self.form.tape, ledger).descend(self.apex)
+            self.apex = proven_minimiser(self.task, self.solver, self.height)
+            local_solver(self.form.tape, ledger).descend(self.points[0])
         if stop != Stop.RUNNING:
             return Verdict(stop)
         lo, hi, corners = self.simplex()

@@ -37,7 +37,7 @@ class Asymptote(NamedTuple):
     limit: float
 
 
-def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = 1e-12) -> Asymptote | None:
+def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = 1e-13) -> Asymptote | None:
     """Evaluate the tape in interval arithmetic along a ray, out to the range of double precision.
 
     The slope of a sum counts as 0 if it is below ``flat`` times the slopes of its terms. None if the ray does not end

@@ -12,6 +12,7 @@ from globopt.subproblems.program import Program
 
 ROUNDING = 4.5e-16
 NOISE = 1e-8  # a sum that cancels to this share of its terms may be a solver's round-off
+SIMPLEX_NOISE = 1e-11  # the same in a linear program, whose multipliers come from a basis
 FAR = 1e3  # a bound this many times the point's size away is treated like an infinite one
 NEGLIGIBLE = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5)  # shares of the largest entry under which others are tried as 0
 
@@ -42,7 +43,8 @@ def lagrangian_bound(
 
     step = np.abs(point) + 1.0
     least = np.where(slope > 0.0, lo, hi)
-    forgiven = (np.abs(slope) <= NOISE * terms) & (np.abs(least - point) > FAR * step) | (slope == 0.0)
+    noise = NOISE if program.cones.exist or question.curvature.any() else SIMPLEX_NOISE
+    forgiven = (np.abs(slope) <= noise * terms) & (np.abs(least - point) > FAR * step) | (slope == 0.0)
     least = np.where(forgiven, point - np.sign(slope) * step, least)
     curved = question.curvature > 0.0
     least[curved] = np.clip(-slope[curved] / question.curvature[curved], lo[curved], hi[curved])
