@@ -319,3 +319,12 @@ def test_duality_does_not_trust_a_minimiser_that_is_not_proven():
 def test_a_sparse_linear_program_with_a_slight_endless_slope_is_not_optimal():
     x, y, w = go.Variable(lb=0), go.Variable(lb=0), go.Variable(400, lb=0, ub=1)
     assert go.minimize(x - (1 + 1e-9) * y + go.sum(w), [x >= y, w[1:] + w[:-1] <= 1]).bound == -np.inf
+
+
+@pytest.mark.parametrize("method", ["bbp", "box"])
+def test_a_region_whose_row_is_not_active_still_gets_split(method):
+    x = go.Variable(2)
+    outside = [go.norm(x) >= 1, go.norm(x - [1.0, 0.5], 1) >= 1]
+    result = go.minimize(go.norm(x - [0.3, 0.1]), outside, method=method, max_iter=5000)
+    corner = (1 + math.sqrt(7)) / 4  # where the circle meets the diamond's side x + y = 1/2
+    assert result.success and result.fun == pytest.approx(math.hypot(corner - 0.3, 0.4 - corner))

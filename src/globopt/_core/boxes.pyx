@@ -224,8 +224,8 @@ cdef class BoxSearch(Subdivision):
             if not isfinite(gap):
                 gap = self.tape.scale[self.tape.objective]
             self.relaxation.separate(self.relaxation.z.data())
-            self.branching.weigh(gap, self.outcome == SOLVED)
             self.price_simplices()
+            self.branching.weigh(gap, self.outcome == SOLVED)
             if self.relaxation.depth.empty() or self.outcome != SOLVED:
                 return 0
             if self.branching.total_gain < min(WORTH_A_ROUND * self.branching.total_lasting, gap):
@@ -248,15 +248,11 @@ cdef class BoxSearch(Subdivision):
         return 0
 
     cdef void price_simplices(self) noexcept nogil:
-        """A secant is a fixed row, not a cut, so its price is added to the weights here."""
         cdef int i, j, row
-        cdef double worth
-        for i in range(<int>self.cell_pointers.size() if self.outcome == SOLVED else 0):
+        for i in range(<int>self.cell_pointers.size()):
             j = (<SimplexCell>self.cell_pointers[i]).pool.node
             row = (<SimplexCell>self.cell_pointers[i]).first_row + (<SimplexCell>self.cell_pointers[i]).corners.size()
-            worth = self.branching.lasting[j] / self.branching.weight[j] * fabs(self.relaxation.lp.reduced[row])
-            self.branching.lasting[j] = self.branching.lasting[j] + worth
-            self.branching.total_lasting += worth
+            self.branching.secant_price[j] = fabs(self.relaxation.lp.reduced[row])
 
     cdef int seek_incumbent(self, Node* node) except -1 nogil:
         cdef const double* point = self.relaxation.z.data()

@@ -17,6 +17,7 @@ cdef class Branching:
     cdef vector[int] candidates  # the nodes whose ranges bound those sides
     cdef vector[unsigned char] at_ends  # per node: some optimum has this variable at one of its bounds
     cdef vector[double] root_width
+    cdef vector[double] secant_price  # per term, set by the caller: the multiplier of its simplex's secant
     cdef vector[double] weight  # per term: what a unit of its error is worth in the objective
     cdef vector[double] gain  # beside relaxation.found: what each cut is worth
     cdef vector[double] lasting  # per term: the worth of the error that its cut leaves

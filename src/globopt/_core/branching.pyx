@@ -26,22 +26,30 @@ cdef class Branching:
             self.at_ends[j] = True
         self.root_width = tape.scale
         self.weight.resize(tape.size)
+        self.secant_price.resize(tape.size)
         self.lasting.resize(tape.size)
         self.score.resize(tape.size)
 
     cdef int weigh(self, double gap, bint priced) except -1 nogil:
         cdef int i, j
-        cdef double own, error
+        cdef double own, error, explained = 0.0, total = 0.0, unpriced = UNPRICED * gap
         for j in self.relaxation.terms:
-            self.weight[j] = UNPRICED * gap / self.relaxation.tape.scale[j]
+            self.weight[j] = 0.0
             if priced:
-                self.weight[j] += fabs(self.relaxation.lp.reduced[self.relaxation.slot[j]])
+                self.weight[j] = self.secant_price[j] + fabs(self.relaxation.lp.reduced[self.relaxation.slot[j]])
             self.lasting[j] = min(self.relaxation.error[j], 1e3 * self.relaxation.tape.scale[j])
         for i in range(<int>self.relaxation.cuts.rhs.size() if priced else 0):
             j = self.relaxation.cuts.term[i]
             if j >= 0:
                 own = own_coefficient(self.relaxation.cuts, i)
                 self.weight[j] += fabs(own * self.relaxation.lp.reduced[self.relaxation.first_cut + i])
+        for j in self.relaxation.terms:
+            explained += self.weight[j] * self.lasting[j]
+            total += self.lasting[j] / self.relaxation.tape.scale[j]
+        if explained < 0.1 * gap and total > 0.0:  # the gap must then be due to errors in rows that are not active
+            unpriced = max(unpriced, 0.1 * gap / total)
+        for j in self.relaxation.terms:
+            self.weight[j] += unpriced / self.relaxation.tape.scale[j]
         self.gain.clear()
         self.total_gain = self.total_lasting = 0.0
         for i in range(<int>self.relaxation.depth.size()):
