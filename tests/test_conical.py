@@ -208,9 +208,9 @@ def test_a_function_that_is_convex_only_on_the_orthant(lb, cost, outside, optimu
 
 
 def test_a_region_that_reaches_the_rim_of_its_domain_is_refused():
-    x = go.Variable(2, lb=0, ub=5)
+    x = go.Variable(3, lb=0, ub=5)
     with pytest.raises(go.StructureError, match="rim"):
-        solve(-x[0] - 3 * x[1], [go.sum(go.sqrt(x)) <= 2])
+        solve(-x[0] - 3 * x[1] - 2 * x[2], [go.sum(go.sqrt(x)) <= 2])
 
 
 @each_form

@@ -121,7 +121,9 @@ cdef class Ledger:
         return self.check(bound, 0.0)
 
     def gap_allowed(self, double value):
-        return min(self.allowance(value), self.fun - self.cutoff) if self.fun < INFINITY else self.allowance(value)
+        if self.prefers_relative and self.fun < INFINITY:
+            return min(self.allowance(value), self.fun - self.cutoff)
+        return self.allowance(value)
 
     def lower_atol(self, double atol):
         """Ask for a smaller gap, which may reopen it."""

@@ -146,8 +146,8 @@ cdef double guess_scale(Tape tape, int j) noexcept:
     if is_curve(tape.op[j]):
         t = clamped(0.0, tape.lo[u], tape.hi[u])
         t = t + tape.scale[u] if tape.hi[u] > t else t - tape.scale[u]
-        # The cap is for an argument whose own scale is a guess.
-        total = LARGEST_SCALE if isfinite(tape.hi[u] - tape.lo[u]) else 1e6 * max(1.0, t * t)
+        # A search goes to the ends of a finite range. A convex solve stays far below the top of a steep curve.
+        total = LARGEST_SCALE if tape.nonconvex[j] and isfinite(tape.hi[u] - tape.lo[u]) else 1e6 * max(1.0, t * t)
         return min(fabs(curve_value(tape.curve(j), t)), total)
     if tape.op[j] == PRODUCT:
         return tape.scale[u] * tape.scale[v]
