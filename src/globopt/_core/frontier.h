@@ -20,7 +20,8 @@ public:
             return node;
         }
         if (bytes > left_) {
-            const size_t block = std::max(bytes, std::clamp<size_t>(pooled_ / 4, 1 << 13, 1 << 22));
+            // Whole grains, since nodes are cut from the block's end and must be aligned.
+            const size_t block = std::max(bytes, std::clamp<size_t>(pooled_ / 4, 1 << 13, 1 << 22) / kGrain * kGrain);
             blocks_.push_back(std::unique_ptr<char[]>(new char[block]));
             pooled_ += left_ = block;
         }
