@@ -1,7 +1,7 @@
 """Convex problems by the dense simplex: exactly if they are linear, and otherwise by tangent cuts."""
 
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
+from libcpp.algorithm cimport copy_n
 from libcpp.vector cimport vector
 
 from .clock cimport Clock
@@ -41,7 +41,7 @@ cdef class TangentSolver(ConvexSolver):
     cdef double true_cost(self) except? -1 nogil:
         cdef double cost = 0.0
         cdef size_t k
-        memcpy(self.exact.data(), self.x.data(), self.tape.n * sizeof(double))
+        copy_n(self.x.data(), self.tape.n, self.exact.data())
         self.tape.evaluate(self.exact.data())
         for k in range(self.cost_nodes.size()):
             cost += self.cost_weights[k] * self.exact[self.cost_nodes[k]]
@@ -61,9 +61,9 @@ cdef class TangentSolver(ConvexSolver):
             if outcome != SOLVED and outcome != UNBOUNDED:
                 return outcome
             self.has_point = True
-            memcpy(self.x.data(), self.relaxation.z.data(), self.tape.n * sizeof(double))
+            copy_n(self.relaxation.z.data(), self.tape.n, self.x.data())
             if outcome == UNBOUNDED:
-                memcpy(self.direction.data(), self.relaxation.lp.ray.data(), self.tape.n * sizeof(double))
+                copy_n(self.relaxation.lp.ray.data(), self.tape.n, self.direction.data())
                 return UNBOUNDED
             if self.relaxation.terms.empty():
                 return SOLVED
