@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from globopt._typing import Floats
 from globopt.errors import ModelError
-from globopt.modeling.algebra import Floats
 from globopt.modeling.data import frozen, real_array
 from globopt.modeling.expression import Expression
 from globopt.modeling.model import Model
@@ -132,11 +132,11 @@ class _Shadow:
     @classmethod
     def of(cls, top: Model, bottom: Model, options: Options) -> _Shadow | None:
         """None unless both objectives and all constraints are linear."""
-        from globopt._core.clock import Clock
+        from globopt._core.base.clock import Clock
         from globopt._core.codes import Outcome
-        from globopt._core.shape import analyse
+        from globopt._core.tape.analysis import analyse
         from globopt.structure.lifting import lift
-        from globopt.subproblems.choice import convex_solver
+        from globopt.subproblems.solvers import convex_solver
 
         slopes, offsets = np.zeros((2, top.size)), np.zeros(2)
         for i, model in enumerate((bottom, top)):

@@ -72,7 +72,7 @@ class Problem:
 
     def explain(self) -> str:
         """Return, as text, the problem's class and rank, the method that ``"auto"`` takes, and why."""
-        from globopt.methods.explain import explain
+        from globopt.solving.explain import explain
 
         return explain(self.model)
 
@@ -99,7 +99,7 @@ class Problem:
         KeyboardInterrupt
             On Ctrl-C, with the best result so far as its ``result``.
         """
-        from globopt.methods.driver import solve
+        from globopt.solving.pipeline import solve
 
         return solve(self.model, Options.parse(options))
 

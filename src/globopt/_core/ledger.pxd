@@ -1,8 +1,8 @@
 from libcpp.mutex cimport mutex
 from libcpp.vector cimport vector
 
-from .clock cimport Clock
-from .tape cimport Tape
+from globopt._core.base.clock cimport Clock
+from globopt._core.tape.tape cimport Tape
 
 cdef enum Stop:
     RUNNING = 0

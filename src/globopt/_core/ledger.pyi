@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .clock import Clock
-from .tape import Tape
+from globopt._core.base.clock import Clock
+from globopt._core.tape.tape import Tape
 
 class Ledger:
     nit: int

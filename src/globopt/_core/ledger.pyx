@@ -4,8 +4,8 @@ cimport numpy as cnp
 from libc.limits cimport LONG_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 
-from .arrays cimport double_array, fill
-from .ops cimport LINEAR
+from globopt._core.base.arrays cimport double_array, fill
+from globopt._core.tape.ops cimport LINEAR
 
 cnp.import_array()
 

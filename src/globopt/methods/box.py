@@ -8,22 +8,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from globopt._core.boxes import BoxSearch
 from globopt._core.codes import ABOVE, Op, Outcome, Stop
-from globopt._core.local import local_solver
-from globopt._core.relaxation import Relaxation
-from globopt._core.search import Frontier
-from globopt._core.simplices import VertexPool
-from globopt._core.tape import Tape
-from globopt.methods.bounding import narrow_root, no_bound, open_nodes
-from globopt.methods.duality import flatten_objective
-from globopt.methods.endless import unbounded_along
-from globopt.methods.factors import in_logarithms
+from globopt._core.nlp.local_lp import local_solver
+from globopt._core.relax.relaxation import Relaxation
+from globopt._core.search.boxes import BoxSearch
+from globopt._core.search.frontier import Frontier
+from globopt._core.search.simplex_cells import VertexPool
+from globopt._core.tape.tape import Tape
+from globopt.methods.shared.duality import flatten_objective
+from globopt.methods.shared.factors import in_logarithms
+from globopt.methods.shared.rays import unbounded_along
+from globopt.methods.shared.root import narrow_root, no_bound, open_nodes
 from globopt.methods.task import Task, Verdict
+from globopt.structure.draft import Draft
 from globopt.structure.normal_form import apply, reveal_convex_ratios
-from globopt.structure.outer import factorise
-from globopt.structure.polynomials import merge_polynomials
-from globopt.structure.rewriting import Draft
+from globopt.structure.rules.logarithms import factorise
+from globopt.structure.rules.polynomials import merge_polynomials
 
 _NODES_ALONE = 200  # before other threads are worth starting
 

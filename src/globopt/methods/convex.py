@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 
 from globopt._core.codes import Outcome, Stop
-from globopt._core.convex import ConvexSolver
-from globopt._core.shape import analyse
-from globopt._core.tangents import TangentSolver
+from globopt._core.nlp.cutting_planes import TangentSolver
+from globopt._core.nlp.roles import ConvexSolver
+from globopt._core.tape.analysis import analyse
 from globopt.errors import StructureError
-from globopt.methods.endless import unbounded_along
-from globopt.methods.factors import in_logarithms
+from globopt.methods.shared.factors import in_logarithms
+from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Task, Verdict
+from globopt.structure.draft import Draft
+from globopt.structure.monotone import Peeled, peel
 from globopt.structure.normal_form import reveal_convex_ratios
-from globopt.structure.outer import Peeled, peel
-from globopt.structure.rewriting import Draft
-from globopt.subproblems.choice import candidates
+from globopt.subproblems.solvers import candidates
 
 
 def solve(task: Task) -> Verdict:

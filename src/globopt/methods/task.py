@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from globopt._core.ledger import Ledger
-from globopt._core.tape import Tape
-from globopt.modeling.algebra import Floats
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
 from globopt.options import Options
 from globopt.result import Status
 

@@ -7,17 +7,16 @@ translated into its own terms, so the modelling layer needs to know no solver.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from globopt._typing import Floats, T
+
 if TYPE_CHECKING:
     from globopt.modeling.black_box import BlackBox
     from globopt.modeling.expression import Expression, Variable
-
-T = TypeVar("T")
-Floats = NDArray[np.float64]
 
 
 class Algebra(Protocol[T]):

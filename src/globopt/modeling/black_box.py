@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from globopt._typing import Floats, T
 from globopt.errors import ModelError
-from globopt.modeling.algebra import Algebra, Floats, T
+from globopt.modeling.algebra import Algebra
 from globopt.modeling.data import real_array
 from globopt.modeling.expression import Constant, Expression
 from globopt.modeling.graph import sort

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from globopt._typing import Floats
 from globopt.errors import ModelError
-from globopt.modeling.algebra import Floats
 
 
 def is_sparse(data: object) -> bool:

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
 
+from globopt._typing import Floats, T
 from globopt.errors import ModelError
-from globopt.modeling.algebra import Algebra, Floats, T
+from globopt.modeling.algebra import Algebra
 from globopt.modeling.data import frozen, real_array
 from globopt.modeling.text import ATOM, Show, Text, describe, numbers_text, subscripted
 

@@ -13,7 +13,7 @@ from globopt.modeling.constraint import Constraint
 from globopt.modeling.data import real_array
 from globopt.modeling.expression import Expression
 from globopt.modeling.operators import as_expression
-from globopt.modeling.tape import Tape
+from globopt.modeling.schedule import Schedule
 
 MAX_LIST_DEPTH = 100
 
@@ -66,7 +66,7 @@ def with_scipy_converted(objective: Expression, items: list[Any]) -> list[Constr
     for position, item in enumerate(items):
         if not isinstance(item, (Constraint, *kinds)):
             raise _not_a_constraint(position, item)
-    variables = Tape(roots(objective, (item for item in items if isinstance(item, Constraint)))).variables
+    variables = Schedule(roots(objective, (item for item in items if isinstance(item, Constraint)))).variables
     if len(variables) != 1:
         raise ModelError(
             f"SciPy's LinearConstraint and Bounds need a problem with one Variable, but this has {len(variables)}. "

@@ -11,15 +11,16 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from globopt._typing import Floats, T
 from globopt.errors import ModelError
-from globopt.modeling.algebra import Algebra, Floats, T
+from globopt.modeling.algebra import Algebra
 from globopt.modeling.constraint import Constraint
 from globopt.modeling.data import frozen, real_array
 from globopt.modeling.expression import MAX_SIZE, Expression, Variable
 from globopt.modeling.graph import Flat, flatten, rebuild
 from globopt.modeling.intake import checked_objective, roots, sides_of, unnested, with_scipy_converted
 from globopt.modeling.operators import as_expression
-from globopt.modeling.tape import Tape
+from globopt.modeling.schedule import Schedule
 from globopt.modeling.tolerance import allowance
 from globopt.options import DEFAULT_FEAS_TOL
 
@@ -53,7 +54,7 @@ class Model:
     lb: Floats
     ub: Floats
     _vacuous: tuple[Constraint, ...]
-    _tape: Tape
+    _schedule: Schedule
 
     def __init__(self, objective: Any, constraints: Any = (), sense: str = "min") -> None:
         if not (isinstance(sense, str) and sense in ("min", "max")):
@@ -64,9 +65,9 @@ class Model:
             items = with_scipy_converted(objective, items)
         kept = tuple(item for item in items if item.size)
         vacuous = tuple(item for item in items if not item.size)
-        tape = Tape(roots(objective, kept))
-        tape.lowering_steps()
-        found = {*tape.variables, *(Tape(sides_of(vacuous)).variables if vacuous else ())}
+        schedule = Schedule(roots(objective, kept))
+        schedule.lowering_steps()
+        found = {*schedule.variables, *(Schedule(sides_of(vacuous)).variables if vacuous else ())}
         variables = tuple(sorted(found, key=attrgetter("identity")))
         *starts, size = itertools.accumulate((variable.size for variable in variables), initial=0)
         if size > MAX_SIZE:
@@ -81,7 +82,7 @@ class Model:
             lb=_joined([variable.lb for variable in variables]),
             ub=_joined([variable.ub for variable in variables]),
             _vacuous=vacuous,
-            _tape=tape,
+            _schedule=schedule,
         )
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -98,7 +99,7 @@ class Model:
 
     def fold(self, algebra: Algebra[T]) -> tuple[T, list[tuple[T, T]]]:
         """Return the objective and both sides of each constraint in the terms of ``algebra``."""
-        lowered = self._tape.fold(algebra)
+        lowered = self._schedule.fold(algebra)
         return lowered[0], list(zip(lowered[1::2], lowered[2::2], strict=True))
 
     def evaluate(self, x: Any) -> tuple[float, float]:
@@ -112,21 +113,21 @@ class Model:
     def is_defined_at(self, x: Floats) -> bool:
         """Return whether plain NumPy gives no NaN at ``x``. `check` also forgives a root of a round-off below zero."""
         with np.errstate(all="ignore"):
-            return not any(np.isnan(value).any() for value in self._tape.values(x, self.offsets))
+            return not any(np.isnan(value).any() for value in self._schedule.values(x, self.offsets))
 
     def value_of(self, expression: Any, x: Any) -> Any:
         """Return any expression of the model's variables at ``x``: a float, an array or a labelled Series."""
         if isinstance(expression, Constraint):
             raise ModelError(f"{expression} is a constraint, which has no value. Ask for its .lhs or .rhs.")
         root, point = as_expression(expression), self._point(x)
-        tape = Tape([root])
-        for variable in tape.variables:
+        schedule = Schedule([root])
+        for variable in schedule.variables:
             if variable not in self.offsets:
                 raise ModelError(f"{variable} does not occur in the problem that was solved, so it has no value.")
         with np.errstate(all="ignore"):
-            (value,) = tape.values(point, self.offsets)
+            (value,) = schedule.values(point, self.offsets)
             if np.isnan(value).any():
-                (value,), _ = tape.values_and_sizes(point, self.offsets, DEFAULT_FEAS_TOL)
+                (value,), _ = schedule.values_and_sizes(point, self.offsets, DEFAULT_FEAS_TOL)
         if isinstance(root, Variable) and root.index is not None:
             import pandas as pd
 
@@ -146,9 +147,9 @@ class Model:
             outside = float(np.maximum(self.lb - point, point - self.ub).max(initial=0.0))
             if not np.isfinite(point).all():
                 outside = math.inf
-            fun, violation, feasible = self._compare(self._tape.values(point, self.offsets), None, feas_tol)
+            fun, violation, feasible = self._compare(self._schedule.values(point, self.offsets), None, feas_tol)
             if math.isnan(fun) or violation == math.inf or (settle and not feasible and not outside):
-                values, sizes = self._tape.values_and_sizes(point, self.offsets, feas_tol)
+                values, sizes = self._schedule.values_and_sizes(point, self.offsets, feas_tol)
                 fun, violation, feasible = self._compare(values, sizes, feas_tol)
         return fun, max(violation, outside), feasible and not outside and not math.isnan(fun)
 

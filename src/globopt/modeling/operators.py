@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from globopt._typing import Floats
 from globopt.errors import ModelError
-from globopt.modeling.algebra import Floats
 from globopt.modeling.atoms.exponential import Exp
 from globopt.modeling.atoms.extrema import Abs as Abs
 from globopt.modeling.atoms.indexing import Concatenate, Take

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from globopt.modeling.algebra import Floats
+from globopt._typing import Floats
 
 if TYPE_CHECKING:
     from globopt.modeling.expression import Expression

@@ -117,7 +117,7 @@ class Batch:
         self.bar.update(len(self.finished), self.not_optimal)
 
     def solve(self, workers: int | Executor) -> None:
-        import globopt.methods.driver  # noqa: F401  (once here, and not in every fork)
+        import globopt.solving.pipeline  # noqa: F401  (once here, and not in every fork)
 
         self.report()
         if not isinstance(workers, int):

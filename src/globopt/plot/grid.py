@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globopt.modeling.algebra import Floats
+from globopt._typing import Floats
 from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from globopt._typing import Floats
 from globopt.errors import ModelError
-from globopt.modeling.algebra import Floats
 from globopt.plot.canvas import BLUE, axes, label_axes
 from globopt.polytope import Polytope
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from globopt.modeling.algebra import Floats
+from globopt._typing import Floats
+from globopt.methods.conical.spaces import BasisSpace, LinearKeepOut
 from globopt.reference.formulas import Formulas
 from globopt.reference.search import Tally, leave, longest_edge, search
-from globopt.structure.linear_keep_out import BasisSpace, LinearKeepOut
 
 NARROWEST = 1e-13
 ROUNDING = 1e-13

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from globopt.errors import ModelError
-from globopt.methods import bbp_published, conical_published, driver, sam_published
-from globopt.methods.conical import conclude
+from globopt.methods.bbp import published as bbp_published
+from globopt.methods.conical import published as conical_published
+from globopt.methods.conical.default import conclude
+from globopt.methods.sam import published as sam_published
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.model import Model
 from globopt.modeling.operators import as_expression
@@ -17,6 +19,7 @@ from globopt.reference.prism import Prism
 from globopt.reference.search import Tally
 from globopt.reference.simplices import PenaltySimplices
 from globopt.result import Result
+from globopt.solving import pipeline as driver
 
 
 def sam(f: Any, g: Any, constraints: Any = (), **options: Any) -> Result:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from globopt._core.codes import Op
-from globopt._core.tape import Tape
-from globopt.modeling.algebra import Floats
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
 
 Rule = Callable[[Floats], Any]  # from the arguments of a group of nodes, with shape (..., nodes, arguments)
 

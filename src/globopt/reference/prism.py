@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from globopt._core.codes import Stop
-from globopt.methods.sam_published import PrismProblem
-from globopt.modeling.algebra import Floats
+from globopt._typing import Floats
+from globopt.methods.sam.published import PrismProblem
 from globopt.reference.formulas import Formulas
 from globopt.reference.polytope import Polytope
 from globopt.reference.search import Tally, leave

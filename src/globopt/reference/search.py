@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from globopt._core.codes import Stop
 from globopt._core.ledger import Ledger
-from globopt.modeling.algebra import Floats
+from globopt._typing import Floats
 from globopt.reference.formulas import Formulas
 
 Cell = TypeVar("Cell")

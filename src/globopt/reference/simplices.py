@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from globopt.methods.bbp_published import PenaltyProblem
-from globopt.modeling.algebra import Floats
+from globopt._typing import Floats
+from globopt.methods.bbp.published import PenaltyProblem
 from globopt.options import Options
 from globopt.reference.formulas import Formulas
 from globopt.reference.search import Tally, leave, longest_edge, search

@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 
 from globopt._core.codes import CONCAVE, CONVEX
-from globopt._core.rows import Rows
-from globopt._core.shape import analyse
-from globopt._core.tape import Tape
-from globopt.structure.rewriting import Draft
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape
+from globopt.structure.draft import Draft
 
 
 def nonconvex_constraints(tape: Tape) -> list[tuple[int, float]]:

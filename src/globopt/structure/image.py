@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt._core.codes import CONVEX, Op
-from globopt._core.compiler import compile_graph
-from globopt._core.graph import Graph
-from globopt._core.rows import Rows
-from globopt._core.shape import analyse
-from globopt._core.tape import Tape, TapeFunction
-from globopt.modeling.algebra import Floats
-from globopt.structure.rewriting import repeat
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.builder import TapeBuilder
+from globopt._core.tape.compiler import compile_graph
+from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape, TapeFunction
+from globopt._typing import Floats
+from globopt.structure.draft import repeat
 
 _DEPENDENT = 2e-14  # a direction that adds less than this to a unit row is round-off
 _MOST_EQUATIONS = 200
@@ -77,7 +77,7 @@ class Image:
 
     def convex_above(self, lo: Sequence[float]) -> TapeFunction | None:
         """The function, if it is defined and convex wherever ``y >= lo``."""
-        graph = Graph(lo, np.full(self.rank, math.inf))
+        graph = TapeBuilder(lo, np.full(self.rank, math.inf))
         tape = compile_graph(graph, self._build(graph)[0])[0]
         lower, upper = (ends[: self.rank] for ends in tape.all_limits())
         if tape.constrained() or (lower > lo).any() or (upper < math.inf).any():  # a domain ends in there
@@ -86,7 +86,7 @@ class Image:
 
     def convex_within(self, lo: Sequence[float], hi: Sequence[float]) -> tuple[TapeFunction, list[Fence]] | None:
         """The function, if it is convex on the box and behind the fences that come with it."""
-        graph = Graph(lo, hi)
+        graph = TapeBuilder(lo, hi)
         function, leaves = self._build(graph)
         fences = [Fence(unit, low, high) for unit, low, high in zip(np.eye(self.rank), lo, hi, strict=True)]
         for i, key in enumerate(self._leaves):
@@ -98,7 +98,7 @@ class Image:
         convex = None if tape.nonlinear_constraints() else _if_convex(tape)
         return None if convex is None else (convex, fences)
 
-    def _build(self, graph: Graph) -> tuple[Rows, dict[int, Rows]]:
+    def _build(self, graph: TapeBuilder) -> tuple[Rows, dict[int, Rows]]:
         tape, rows = self._tape, Rows.of(range(self.rank))
         if self._mixing is not None:
             rows = Rows.concatenate([rows, Rows.constant(1.0)]).premultiply(self._mixing)

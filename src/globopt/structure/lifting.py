@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globopt._core.codes import Op
-from globopt._core.compiler import compile_graph
-from globopt._core.function import BlackBoxFunction
-from globopt._core.graph import Graph
-from globopt._core.rows import Rows
-from globopt._core.tape import Tape
-from globopt.modeling.algebra import Floats
+from globopt._core.tape.builder import TapeBuilder
+from globopt._core.tape.compiler import compile_graph
+from globopt._core.tape.function import BlackBoxFunction
+from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
 from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
@@ -42,7 +42,7 @@ class Lifted(NamedTuple):
 
 def lift(model: Model) -> Lifted:
     shift = _shift(model.lb, model.ub)
-    graph = Graph(model.lb, model.ub) if shift is None else Graph(model.lb - shift, model.ub - shift)
+    graph = TapeBuilder(model.lb, model.ub) if shift is None else TapeBuilder(model.lb - shift, model.ub - shift)
     lifter = _Lifter(model, graph, shift)
     objective, sides = model.fold(lifter)
     for constraint, (lhs, rhs) in zip(model.constraints, sides, strict=True):
@@ -75,7 +75,7 @@ def _shift_rounding(rows: Rows, shift: Floats) -> Floats:
 class _Lifter:
     """The modelling layer's Algebra, on the rows of a graph."""
 
-    def __init__(self, model: Model, graph: Graph, shift: Floats | None) -> None:
+    def __init__(self, model: Model, graph: TapeBuilder, shift: Floats | None) -> None:
         self._model, self._graph, self._shift = model, graph, shift
         self._norm_arguments: dict[Rows, Rows] = {}
         self._functions: dict[tuple[int, int], BlackBoxFunction] = {}

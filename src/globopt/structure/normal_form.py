@@ -6,10 +6,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from globopt._core.codes import Op
-from globopt._core.shape import analyse
-from globopt._core.tape import Tape
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.tape import Tape
 from globopt.modeling.model import Model
-from globopt.structure.disguises import (
+from globopt.structure.draft import Draft
+from globopt.structure.lifting import Lifted, lift
+from globopt.structure.rules.disguises import (
     reveal_cones,
     reveal_entropies,
     reveal_norms,
@@ -17,10 +19,8 @@ from globopt.structure.disguises import (
     square_norm_constraints,
     straighten,
 )
-from globopt.structure.lifting import Lifted, lift
-from globopt.structure.quadratics import gather_quadratics
-from globopt.structure.ratio import clear_ratio_constraints, merge_ratios
-from globopt.structure.rewriting import Draft
+from globopt.structure.rules.quadratics import gather_quadratics
+from globopt.structure.rules.ratios import clear_ratio_constraints, merge_ratios
 
 
 class NormalForm(NamedTuple):

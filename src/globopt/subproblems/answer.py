@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from globopt.modeling.algebra import Floats
+from globopt._typing import Floats
 
 
 class Answer(NamedTuple):

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from globopt._core.clock import Clock
+from globopt._core.base.clock import Clock
 from globopt._core.codes import Outcome
-from globopt._core.convex import ExternalSolver
-from globopt._core.tape import Tape
-from globopt.modeling.algebra import Floats
+from globopt._core.nlp.roles import ExternalSolver
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
 from globopt.subproblems.answer import Answer, Backend, Claim, Question
-from globopt.subproblems.certificate import best_bound, endless_ray, lagrangian_bound, proves_infeasible
-from globopt.subproblems.lifting import ExtraRow, Lifting
+from globopt.subproblems.conic_form import ConicForm, ExtraRow
+from globopt.subproblems.dual_bound import best_bound, endless_ray, lagrangian_bound, proves_infeasible
 from globopt.subproblems.program import Program
 
 MOST_TRIES = 9
@@ -69,18 +69,18 @@ class CheckedSolver:
 
     def __init__(self, tape: Tape, clock: Clock, make_backend: MakeBackend, with_ranges: bool) -> None:
         self.tape, self.clock, self.make_backend, self.with_ranges = tape, clock, make_backend, with_ranges
-        self.lifting = Lifting(tape)
-        self.change_units(self.lifting.units)
+        self.form = ConicForm(tape)
+        self.change_units(self.form.units)
 
     def change_units(self, units: Floats) -> None:
-        self.units, self.program = units, self.lifting.program.in_units(units)
+        self.units, self.program = units, self.form.program.in_units(units)
         self.backend: Backend | None = None
 
     def __call__(
         self, nodes: list[int], weights: list[float], atol: float, rtol: float, row: ExtraRow | None
     ) -> Answer:
         with np.errstate(all="ignore"):  # a failed solve can return anything, and the checks reject it
-            return self.answer(self.lifting.question(nodes, weights, row), Findings(atol, rtol))
+            return self.answer(self.form.question(nodes, weights, row), Findings(atol, rtol))
 
     def answer(self, question: Question, found: Findings) -> Answer:
         effort, first_units, fresh_starts = 0, self.units, self.fresh_starts(self.units)
@@ -134,7 +134,7 @@ class CheckedSolver:
         return Question(*cost, row, question.row_lower / row_unit), cost_unit, row_unit
 
     def ask(self, scaled: Question, effort: int) -> Claim:
-        if not self.lifting.width:
+        if not self.form.width:
             return Claim(Outcome.SOLVED, np.zeros(0))
         if self.backend is None:
             self.backend = self.make_backend(self.program if self.with_ranges else self.program.as_stated(), self.clock)
@@ -153,7 +153,7 @@ class CheckedSolver:
     def take_point(self, question: Question, point: Floats, found: Findings) -> None:
         """Judge a solver's point, and then the same with what is nearly at a bound or at 0 put there."""
         n = self.tape.n
-        lo, hi = self.lifting.program.stated_box[:, :n]
+        lo, hi = self.form.program.stated_box[:, :n]
         x = np.clip(point[:n] * self.units[:n], lo, hi)
         found.point = min(found.point, self.judge(question, x), key=lambda candidate: candidate[:2])
         for share in (1e-13, 1e-11, 1e-9):
@@ -165,8 +165,8 @@ class CheckedSolver:
 
     def judge(self, question: Question, x: Floats) -> Candidate:
         """By the tape's own formulas: the columns of nonlinear nodes only bound them."""
-        held = self.lifting.held
-        v = np.zeros(self.lifting.width)
+        held = self.form.held
+        v = np.zeros(self.form.width)
         v[: len(held)] = self.tape.values(x)[held]
         terms = (question.slope + 0.5 * question.curvature * v) * v
         terms[(question.slope == 0.0) & (question.curvature == 0.0)] = 0.0
@@ -185,7 +185,7 @@ class CheckedSolver:
         ray = None if claim.point is None else endless_ray(self.program, scaled, claim.point)
         if ray is None:
             return None
-        direction, zero = (ray * self.units)[: self.tape.n], np.zeros(self.lifting.width)
+        direction, zero = (ray * self.units)[: self.tape.n], np.zeros(self.form.width)
         start = self.answer(Question(zero, zero, 0.0, question.row, question.row_lower), Findings(inf, 0.0))
         if start.outcome == Outcome.SOLVED:
             return Answer(Outcome.UNBOUNDED, -inf, 0.0, start.x, direction / np.abs(direction).max())
@@ -195,23 +195,23 @@ class CheckedSolver:
         """Whether leaving out the derived ranges may be what went wrong."""
         if claim.outcome != Outcome.SOLVED or claim.point is None:
             return claim.outcome != Outcome.INFEASIBLE
-        values, (lo, hi) = self.tape.values((claim.point * self.units)[: self.tape.n]), self.lifting.ranges
+        values, (lo, hi) = self.tape.values((claim.point * self.units)[: self.tape.n]), self.form.ranges
         slack = 1e-7 * (np.abs(values) + self.tape.scales())
         return bool(((values < lo - slack) | (values > hi + slack)).any())
 
     def fresh_starts(self, tried: Floats) -> Iterator[Floats]:
         """Units that owe nothing to a solver's point: those of the ranges, and the user's own."""
-        if tried is not self.lifting.units:
-            yield self.lifting.units
-        lo, hi = self.lifting.program.box
-        yield np.minimum(self.lifting.units, np.maximum(np.abs(np.clip(0.0, lo, hi)), 1.0))
+        if tried is not self.form.units:
+            yield self.form.units
+        lo, hi = self.form.program.box
+        yield np.minimum(self.form.units, np.maximum(np.abs(np.clip(0.0, lo, hi)), 1.0))
 
     def improve_units(self, question: Question, claim: Claim, fresh_starts: Iterator[Floats], progress: bool) -> bool:
         """Move to markedly different units, if the claim suggests any."""
         options = []
         if claim.point is not None and claim.outcome == Outcome.SOLVED:
-            point = np.clip(claim.point * self.units, *self.lifting.program.box)
-            options.append(self.lifting.program.units_near(point, question, self.units))
+            point = np.clip(claim.point * self.units, *self.form.program.box)
+            options.append(self.form.program.units_near(point, question, self.units))
         for source in (options, () if progress and options else fresh_starts):
             for units in source:
                 if 3.0 < np.abs(np.log(units / self.units)).max(initial=0.0) < inf:

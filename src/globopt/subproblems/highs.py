@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from globopt._core.clock import Clock
+from globopt._core.base.clock import Clock
 from globopt._core.codes import Outcome
-from globopt._core.convex import ExternalSolver
-from globopt._core.tape import Tape
+from globopt._core.nlp.roles import ExternalSolver
+from globopt._core.tape.tape import Tape
 from globopt.subproblems.answer import Claim, Question
 from globopt.subproblems.checked import checked_solver
 from globopt.subproblems.program import Program

@@ -5,12 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from globopt._core.rows import Rows
-from globopt.modeling.algebra import Floats
-
-Indices = NDArray[np.intp]
+from globopt._core.tape.rows import Rows
+from globopt._typing import Floats, Indices
 
 
 class Matrix(NamedTuple):

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from globopt._core.clock import Clock
+from globopt._core.base.clock import Clock
 from globopt._core.codes import Outcome
-from globopt._core.convex import ExternalSolver
-from globopt._core.tape import Tape
+from globopt._core.nlp.roles import ExternalSolver
+from globopt._core.tape.tape import Tape
 from globopt.subproblems.answer import Claim, Question
 from globopt.subproblems.checked import checked_solver
-from globopt.subproblems.conic import Clarabel
-from globopt.subproblems.lifting import cost_squares, needed_nodes
+from globopt.subproblems.clarabel import Clarabel
+from globopt.subproblems.conic_form import cost_squares, needed_nodes
 from globopt.subproblems.program import Program
 
 EQUALITY = 5  # DAQP's code for such a row

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from threading import Event, Thread
-from typing import TypeVar
 
-from globopt._core.clock import Clock
+from globopt._core.base.clock import Clock
+from globopt._typing import T
 
-T = TypeVar("T")
 LOOK_INTERVAL = 0.025  # seconds
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from globopt.modeling.algebra import Algebra, T
+from globopt._typing import T
+from globopt.modeling.algebra import Algebra
 from globopt.modeling.expression import Expression
 from globopt.modeling.tolerance import curved_term_size
 

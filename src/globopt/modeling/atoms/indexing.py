@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globopt.modeling.algebra import Algebra, T
+from globopt._typing import T
+from globopt.modeling.algebra import Algebra
 from globopt.modeling.expression import Expression
 from globopt.modeling.text import ATOM, MAX_LISTED, Show, Text, subscripted
 

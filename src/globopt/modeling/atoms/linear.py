@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from globopt.modeling.algebra import Algebra, Floats, T
+from globopt._typing import Floats, T
+from globopt.modeling.algebra import Algebra
 from globopt.modeling.expression import Expression
 from globopt.modeling.text import NEGATION, PRODUCT, SUM, Show, Text, numbers_text
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from globopt.modeling.algebra import Algebra, T
+from globopt._typing import T
+from globopt.modeling.algebra import Algebra
 from globopt.modeling.atoms.matmul import matrix_text
 from globopt.modeling.data import frozen, transposed
 from globopt.modeling.expression import Expression

@@ -1,0 +1,1 @@
+"""Arrays, the clock, intervals and vector kernels."""

@@ -1,6 +1,0 @@
-from collections.abc import Sequence
-
-from globopt._core.tape import Tape
-
-def quadratic_blocks(tape: Tape) -> list[tuple[int, list[tuple[list[int], list[float], int]]]]: ...
-def factors(tape: Tape, terms: Sequence[int]) -> tuple[list[int], list[int]]: ...

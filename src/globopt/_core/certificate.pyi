@@ -1,4 +1,0 @@
-from .derivatives import Derivatives
-
-class TangentBound:
-    def __init__(self, point: Derivatives) -> None: ...

@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from ..structure.linear_keep_out import LinearKeepOut
-from .ledger import Ledger
-
-class TangentLP:
-    def __init__(self, problem: LinearKeepOut, ledger: Ledger) -> None: ...
-    def solve_alone(self) -> tuple[int, float, NDArray[np.float64], NDArray[np.uint8], NDArray[np.float64]]: ...

@@ -1,5 +1,0 @@
-from .search import Subdivision
-
-class Cones(Subdivision):
-    @property
-    def bytes(self) -> float: ...

@@ -1,4 +1,0 @@
-from .tape import Tape
-
-class Derivatives:
-    def __init__(self, tape: Tape) -> None: ...

@@ -1,0 +1,1 @@
+"""A polytope's vertices and edges, kept up to date under cuts."""

@@ -1,6 +1,0 @@
-from ..methods.sam_published import PrismProblem
-from .ledger import Ledger
-
-class Prism:
-    def __init__(self, problem: PrismProblem, ledger: Ledger) -> None: ...
-    def run(self) -> int: ...

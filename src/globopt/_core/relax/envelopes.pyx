@@ -1,0 +1,262 @@
+"""Linear inequalities that enclose the graph of each kind of node."""
+
+cimport cython
+from libc.math cimport INFINITY, copysign, fabs, isfinite, log
+
+from globopt._core.base.interval cimport Interval, between, clamped
+from globopt._core.tape.curves cimport Curve, Line, curve_support
+from globopt._core.tape.ops cimport (
+    ABS,
+    BELOW,
+    EXP,
+    MAX,
+    NORM,
+    OPAQUE,
+    POLYNOMIAL,
+    POWER,
+    PRODUCT,
+    RATIO,
+    SQUARE_RATIO,
+    is_curve,
+)
+
+cdef double ROUNDING = 2.3e-16
+
+cdef struct Plane:
+    # a * u + b * v + c
+    double a, b, c
+
+
+@cython.final
+cdef class Cuts:
+    def __cinit__(self):
+        self.start.push_back(0)
+
+    cdef int put(self, int node, double coef) except -1 nogil:
+        if coef != 0.0:
+            self.node.push_back(node)
+            self.coef.push_back(coef)
+        return 0
+
+    cdef int close(self, int term, double rhs) except -1 nogil:
+        """Returns 1, or 0 if the cut was dropped for a number that is not finite."""
+        cdef size_t k
+        cdef double total = rhs
+        for k in range(self.start.back(), self.coef.size()):
+            total += self.coef[k]
+        if not isfinite(total):
+            self.truncate(self.rhs.size())
+            return 0
+        self.term.push_back(term)
+        self.rhs.push_back(rhs)
+        self.start.push_back(self.node.size())
+        return 1
+
+    cdef int append(self, Cuts source, int i) except -1 nogil:
+        cdef int k
+        for k in range(source.start[i], source.start[i + 1]):
+            self.put(source.node[k], source.coef[k])
+        return self.close(source.term[i], source.rhs[i])
+
+    cdef void truncate(self, int count) noexcept nogil:
+        self.node.erase(self.node.begin() + self.start[count], self.node.end())
+        self.coef.erase(self.coef.begin() + self.start[count], self.coef.end())
+        self.term.erase(self.term.begin() + count, self.term.end())
+        self.rhs.erase(self.rhs.begin() + count, self.rhs.end())
+        self.start.erase(self.start.begin() + count + 1, self.start.end())
+
+    cdef void retain(self, const unsigned char* keep) noexcept nogil:
+        cdef int i, k, first, last = 0, count = 0, entries = 0
+        for i in range(<int>self.rhs.size()):
+            first, last = last, self.start[i + 1]
+            if keep[i]:
+                for k in range(first, last):
+                    self.node[entries], self.coef[entries] = self.node[k], self.coef[k]
+                    entries += 1
+                self.term[count], self.rhs[count] = self.term[i], self.rhs[i]
+                count += 1
+                self.start[count] = entries
+        self.truncate(count)
+
+    cdef double violation(self, int i, const double* z) noexcept nogil:
+        cdef double miss = self.rhs[i], size = fabs(miss)
+        cdef int k
+        for k in range(self.start[i], self.start[i + 1]):
+            miss -= self.coef[k] * z[self.node[k]]
+            size += fabs(self.coef[k] * z[self.node[k]])
+        return miss - 16.0 * ROUNDING * size
+
+
+cdef bint ignores_ranges(Tape tape, int j) noexcept nogil:
+    cdef int op = tape.op[j]
+    return tape.need[j] == BELOW and (op == EXP or op == ABS or op >= MAX or (op == POWER and tape.param[j] == 2.0))
+
+
+cdef bint mccormick(double sign, Interval u, Interval v, double at_u, double at_v, Plane* plane) noexcept nogil:
+    """The higher, at the point, of the two planes below sign * u * v on the rectangle. Each is the product of the
+    distances from one corner."""
+    cdef double best = -INFINITY, corner_u, corner_v, value
+    cdef int k
+    for k in range(2):
+        corner_u = u.lo if k == 0 else u.hi
+        corner_v = v.lo if (k == 0) == (sign > 0.0) else v.hi
+        value = sign * (corner_v * at_u + corner_u * at_v - corner_u * corner_v)
+        if isfinite(corner_u) and isfinite(corner_v) and value > best:
+            best = value
+            plane[0] = Plane(sign * corner_v, sign * corner_u, -sign * corner_u * corner_v)
+            plane.c -= ROUNDING * fabs(plane.c)
+    return best > -INFINITY
+
+
+cdef int support_ratio(
+    int j, int u, int v, double sign, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    """By the envelope of u = w * v, on the side that the point misses."""
+    cdef Plane plane
+    if lo[v] < 0.0 < hi[v]:
+        sign = 1.0 if z[j] * z[v] > z[u] else -1.0
+    elif lo[v] >= 0.0:
+        sign = -sign
+    if not mccormick(sign, between(lo[j], hi[j]), between(lo[v], hi[v]), z[j], z[v], &plane):
+        return 0
+    cuts.put(j, -plane.a)
+    cuts.put(u, sign)
+    cuts.put(v, -plane.b)
+    return cuts.close(j, plane.c)
+
+
+cdef int support_square_ratio(
+    Tape tape, int j, int u, int v, double sign, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    cdef Plane plane
+    cdef Line chord
+    cdef double slope
+    if sign < 0.0:  # w * v <= u * u <= its chord
+        if not (
+            mccormick(1.0, between(lo[j], hi[j]), between(lo[v], hi[v]), z[j], z[v], &plane)
+            and curve_support(Curve(POWER, 2.0, NULL), -1.0, between(lo[u], hi[u]), z[u], &chord)
+        ):
+            return 0
+        cuts.put(j, -plane.a)
+        cuts.put(u, -chord.slope)
+        cuts.put(v, -plane.b)
+        return cuts.close(j, plane.c + chord.intercept)
+    if z[u] == 0.0:
+        return 0
+    # (u - slope * v)**2 >= 0. As v falls to 0 the best slope has no end, and a moderate one cuts as well.
+    slope = max(4.0 * fabs(z[j] / z[u]), 1e2 * tape.scale[u] / tape.scale[v])
+    slope = z[u] / z[v] if fabs(z[u]) < slope * z[v] else copysign(slope, z[u])
+    cuts.put(j, 1.0)
+    cuts.put(u, -2.0 * slope)
+    cuts.put(v, slope * slope * (1.0 + 2.0 * ROUNDING))
+    return cuts.close(j, 0.0)
+
+
+cdef int tangent_plane(Tape tape, int j, const double* z, Cuts cuts) except -1 nogil:
+    cdef int k, first = tape.start[j], count = tape.start[j + 1] - first
+    cdef size_t place = cuts.coef.size(), kept = place
+    cdef double value, slope, size
+    cuts.coef.resize(place + count)
+    tape.partials(j, z, &value, &cuts.coef[place])
+    size = fabs(value)
+    for k in range(count):
+        slope = cuts.coef[place + k]
+        if slope != 0.0:
+            value -= slope * z[tape.arg[first + k]]
+            size += fabs(slope * z[tape.arg[first + k]])
+            cuts.node.push_back(tape.arg[first + k])
+            cuts.coef[kept] = -slope
+            kept += 1
+    cuts.coef.resize(kept)
+    cuts.put(j, 1.0)
+    # The tangents of a norm and of a maximum pass through the origin.
+    return cuts.close(j, 0.0 if tape.op[j] == NORM or tape.op[j] == MAX else value - 4.0 * ROUNDING * size)
+
+
+cdef int cap_by_chords(
+    Tape tape, int j, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    """A norm or a log-sum-exp has f(w) = sum(f(u)) for a convex f, so f's tangent is below the sum of its chords."""
+    cdef Curve f = Curve(POWER, 2.0, NULL) if tape.op[j] == NORM else Curve(EXP, 0.0, NULL)
+    cdef double shift = 0.0 if tape.op[j] == NORM else hi[j], rhs
+    cdef Line line
+    cdef int k, u
+    if not isfinite(shift) or not curve_support(f, 1.0, between(-INFINITY, INFINITY), z[j] - shift, &line):
+        return 0
+    cuts.put(j, -line.slope)
+    rhs = line.intercept - line.slope * shift
+    for k in range(tape.start[j], tape.start[j + 1]):
+        u = tape.arg[k]
+        if not curve_support(f, -1.0, between(lo[u] - shift, hi[u] - shift), z[u] - shift, &line):
+            return cuts.close(j, INFINITY)
+        cuts.put(u, -line.slope)
+        rhs += line.intercept - line.slope * shift - 4.0 * ROUNDING * (fabs(rhs) + fabs(line.slope * shift))
+    return cuts.close(j, rhs)
+
+
+cdef int cap_maximum(Tape tape, int j, const double* lo, const double* hi, Cuts cuts) except -1 nogil:
+    """w is at most its floor plus each argument's excess over that floor, and an excess is below its chord."""
+    cdef double floor = lo[j], rhs = -floor, slope
+    cdef int k, u
+    cuts.put(j, -1.0)
+    for k in range(tape.start[j], tape.start[j + 1]):
+        u = tape.arg[k]
+        if hi[u] > floor:
+            slope = (hi[u] - floor) / (hi[u] - lo[u]) if isfinite(hi[u]) and lo[u] < floor else 1.0
+            cuts.put(u, slope)
+            rhs += slope * min(lo[u], floor) - 4.0 * ROUNDING * (fabs(rhs) + fabs(slope * lo[u]))
+    return cuts.close(j, rhs)
+
+
+cdef int support(
+    Tape tape, int j, double sign, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    cdef int op = tape.op[j], u = tape.arg[tape.start[j]], v = tape.arg[tape.start[j + 1] - 1]
+    cdef Interval t = between(lo[u], hi[u])
+    cdef Line line
+    cdef Plane plane
+    if is_curve(op):
+        if sign > 0.0 and ignores_ranges(tape, j):
+            t = between(-INFINITY, INFINITY)
+        if not curve_support(tape.curve(j), sign, t, touching_point(tape, j, sign, z, t), &line):
+            return 0
+        cuts.put(j, sign)
+        cuts.put(u, -line.slope)
+        return cuts.close(j, line.intercept)
+    if op == PRODUCT:
+        if not mccormick(sign, t, between(lo[v], hi[v]), z[u], z[v], &plane):
+            return 0
+        cuts.put(j, sign)
+        cuts.put(u, -plane.a)
+        cuts.put(v, -plane.b)
+        return cuts.close(j, plane.c)
+    if op == RATIO:
+        return support_ratio(j, u, v, sign, z, lo, hi, cuts)
+    if op == SQUARE_RATIO:
+        return support_square_ratio(tape, j, u, v, sign, z, lo, hi, cuts)
+    if sign > 0.0:
+        return tangent_plane(tape, j, z, cuts)
+    if op == OPAQUE:
+        return 0
+    return cap_maximum(tape, j, lo, hi, cuts) if op == MAX else cap_by_chords(tape, j, z, lo, hi, cuts)
+
+
+cdef double touching_point(Tape tape, int j, double sign, const double* z, Interval t) noexcept nogil:
+    """Where to touch a curve. At a pole or the end of a domain the tangent is vertical, and one far up the curve is
+    needlessly steep, so go only as far as it takes to cut the point off well."""
+    cdef int u = tape.arg[tape.start[j]]
+    cdef double at = clamped(z[u], t.lo, t.hi), reach = tape.scale[u], side = 1.0 if t.hi > 0.0 else -1.0, value
+    cdef Line line
+    if tape.op[j] == EXP and sign > 0.0:
+        return min(at, max(log(max(z[j], tape.scale[j])) + 3.0, t.lo))
+    if tape.op[j] == ABS or tape.op[j] == POLYNOMIAL or (tape.op[j] == POWER and tape.param[j] > 1.0):
+        return at
+    for _ in range(12):
+        reach *= 0.03
+        if fabs(at) >= reach:
+            break
+        value = clamped(side * reach, t.lo, t.hi)
+        if curve_support(tape.curve(j), sign, t, value, &line):
+            if line.intercept + line.slope * at - sign * z[j] > 0.25 * fabs(line.slope * value):
+                return value
+    return at

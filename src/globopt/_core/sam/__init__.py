@@ -1,0 +1,1 @@
+"""The cutting loops of SAM."""

@@ -1,0 +1,6 @@
+from globopt._core.ledger import Ledger
+from globopt.methods.sam.published import PrismProblem
+
+class Prism:
+    def __init__(self, problem: PrismProblem, ledger: Ledger) -> None: ...
+    def run(self) -> int: ...

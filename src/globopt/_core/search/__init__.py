@@ -1,0 +1,1 @@
+"""Branch and bound: one loop, and its boxes, simplices and cones."""

@@ -1,0 +1,350 @@
+"""The box method's part in the search: a cell is a range for each nonconvex direction, a decided argument for some
+maxima, and a simplex for each function that does not separate. Its bound is the linear relaxation."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+from globopt._core.base.outcome cimport CUT_OFF, INFEASIBLE, SOLVED, STOPPED
+from globopt._core.ledger cimport ENDLESS, RUNNING, STUCK, TIME, Ledger
+from globopt._core.lp.simplex cimport AT_LOWER, AT_UPPER
+from globopt._core.nlp.roles cimport LocalSolver
+from globopt._core.relax.relaxation cimport Relaxation
+from globopt._core.search.branching cimport Branching, Split
+from globopt._core.search.frontier cimport Node, Subdivision, payload
+from globopt._core.search.simplex_cells cimport SimplexCell
+from globopt._core.tape.ops cimport LINEAR, MAX
+from globopt._core.tape.ranges cimport propagate
+from globopt._core.tape.tape cimport Tape
+
+cdef int LONG_SUM = 16  # longer sums cost more to propagate at every node than they give
+cdef int FEW_VARIABLES = 24  # up to here a node keeps the ranges of all variables
+cdef int MOST_ROUNDS = 60
+cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
+cdef int MOST_ENDLESS_SPLITS = 3000
+cdef int MOST_FRUITLESS = 3000  # nodes in a row whose LP failed or showed no error
+cdef double FARTHEST = 1e13  # in scales: a range that is still open beyond this has no bound
+
+cdef struct Header:
+    # A payload is this; the ranges, the cuts' right sides and coefficients; the decisions, the cuts' terms, ends
+    # and nodes; and the basis, in two bits per variable.
+    long parent
+    int cuts, entries
+    int has_basis
+
+cdef struct Layout:
+    double* ranges
+    double* rhs
+    double* coef
+    int* decisions
+    int* term
+    int* end
+    int* node
+    unsigned char* basis
+    int size
+
+
+@cython.final
+cdef class BoxSearch(Subdivision):
+    cdef Tape tape
+    cdef readonly Relaxation relaxation
+    cdef Branching branching
+    cdef LocalSolver local
+    cdef list cells  # owns what cell_pointers borrows
+    cdef vector[void*] cell_pointers
+    cdef vector[int] tracked  # the nodes whose ranges a cell stores
+    cdef vector[int] propagated
+    cdef vector[int] maxima
+    cdef vector[int] decisions  # of the cell in hand: the choice of each maximum, then the corners of each simplex
+    cdef vector[double] root_lo, root_hi
+    cdef vector[unsigned char] states
+    cdef long warm  # the node whose LP is loaded
+    cdef int outcome  # of that LP
+    cdef double progress  # how much the last rounds of cuts raised its bound
+    cdef long nodes, endless_splits, fruitless
+
+    def __init__(self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=()):
+        cdef int j
+        cdef double one = 1.0
+        super().__init__(ledger, False)
+        self.tape, self.local, self.relaxation = tape, local, Relaxation(tape, ledger.clock)
+        self.branching = Branching(self.relaxation, at_ends)
+        self.cells = [SimplexCell(pool, self.relaxation) for pool in pools]
+        self.tracked = sorted({*self.branching.candidates, *range(tape.n if tape.n <= FEW_VARIABLES else 0)})
+        self.maxima = [j for j in self.branching.nonconvex if tape.op[j] == MAX]
+        self.decisions.assign(self.maxima.size(), -1)
+        for cell in self.cells:
+            self.cell_pointers.push_back(<void*>cell)
+            for j in range((<SimplexCell>cell).pool.dimension + 1):
+                self.decisions.push_back(j)
+        for j in range(tape.n, tape.size):
+            if tape.op[j] != LINEAR or tape.start[j + 1] - tape.start[j] <= LONG_SUM or (
+                not tape.affine[j] and tape.arg[tape.start[j] + LONG_SUM] >= tape.n
+            ):
+                self.propagated.push_back(j)
+        self.root_lo, self.root_hi, self.warm = tape.lo, tape.hi, -1
+        self.relaxation.set_cost(1, &tape.objective, &one)
+
+    cdef Layout layout(self, char* data, int cuts, int entries) noexcept nogil:
+        cdef Layout at
+        at.ranges = <double*>(data + sizeof(Header))
+        at.rhs = at.ranges + 2 * self.tracked.size()
+        at.coef = at.rhs + cuts
+        at.decisions = <int*>(at.coef + entries)
+        at.term = at.decisions + self.decisions.size()
+        at.end = at.term + cuts
+        at.node = at.end + cuts
+        at.basis = <unsigned char*>(at.node + entries)
+        at.size = <char*>at.basis - data + (self.relaxation.first_cut + 3) // 4
+        return at
+
+    cdef int store(self, Node* parent) except -1 nogil:
+        """Make a child with the cell in hand, and the LP's active cuts and basis."""
+        cdef int i, cuts = self.relaxation.cuts.rhs.size(), entries = self.relaxation.cuts.node.size()
+        cdef int size = (
+            sizeof(Header) + 16 * self.tracked.size() + 16 * cuts + 12 * entries + 4 * self.decisions.size()
+            + (self.relaxation.first_cut + 3) // 4
+        )
+        cdef char* data = payload(self.new_child(parent, size))
+        cdef Layout at = self.layout(data, cuts, entries)
+        (<Header*>data)[0] = Header(parent.serial if parent != NULL else -2, cuts, entries, parent != NULL)
+        for i in range(<int>self.tracked.size()):
+            at.ranges[2 * i] = self.relaxation.lo[self.tracked[i]]
+            at.ranges[2 * i + 1] = self.relaxation.hi[self.tracked[i]]
+        for i in range(<int>self.decisions.size()):
+            at.decisions[i] = self.decisions[i]
+        for i in range(cuts):
+            at.rhs[i], at.term[i] = self.relaxation.cuts.rhs[i], self.relaxation.cuts.term[i]
+            at.end[i] = self.relaxation.cuts.start[i + 1]
+        for i in range(entries):
+            at.coef[i], at.node[i] = self.relaxation.cuts.coef[i], self.relaxation.cuts.node[i]
+        for i in range(self.relaxation.first_cut):
+            at.basis[i >> 2] = (at.basis[i >> 2] if i & 3 else 0) | self.relaxation.lp.state[i] << 2 * (i & 3)
+        return 0
+
+    cdef int load(self, Node* node) except -1 nogil:
+        """Make the node's cell the one in hand. Returns 0 if propagation shows it to be empty."""
+        cdef Header* header = <Header*>payload(node)
+        cdef Layout at = self.layout(payload(node), header.cuts, header.entries)
+        cdef double* lo = self.relaxation.lo.data()
+        cdef double* hi = self.relaxation.hi.data()
+        cdef bint cold = header.parent != self.warm
+        cdef int i, j, k, place = self.maxima.size()
+        self.warm = -1
+        if cold:
+            memcpy(lo, self.root_lo.data(), self.tape.size * sizeof(double))
+            memcpy(hi, self.root_hi.data(), self.tape.size * sizeof(double))
+        for i in range(<int>self.tracked.size()):
+            j = self.tracked[i]
+            lo[j], hi[j] = max(lo[j], at.ranges[2 * i]), min(hi[j], at.ranges[2 * i + 1])
+            if lo[j] > hi[j]:
+                return 0
+        for i in range(<int>self.decisions.size()):
+            self.decisions[i] = at.decisions[i]
+        for i in range(place):
+            self.relaxation.choice[self.maxima[i]] = j = at.decisions[i]
+            if j >= 0:  # the maximum is this argument
+                k = self.maxima[i]
+                lo[j], hi[k] = min(max(lo[j], lo[k]), hi[j]), max(min(hi[k], hi[j]), lo[k])
+        for i in range(<int>self.cell_pointers.size()):
+            if not (<SimplexCell>self.cell_pointers[i]).load(at.decisions + place):
+                return 0
+            place += (<SimplexCell>self.cell_pointers[i]).corners.size()
+        j = self.tape.objective
+        hi[j] = min(hi[j], self.ledger.fun)
+        if lo[j] > hi[j] or not propagate(self.tape, self.propagated, lo, hi, 3):
+            return 0
+        self.relaxation.load_ranges()
+        if cold:
+            self.load_basis(header, at)
+        self.warm = node.serial
+        return 1
+
+    cdef int load_basis(self, Header* header, Layout at) except -1 nogil:
+        cdef int i, k
+        self.relaxation.drop_cuts()
+        for i in range(header.cuts):
+            for k in range(at.end[i - 1] if i else 0, at.end[i]):
+                self.relaxation.cuts.put(at.node[k], at.coef[k])
+            self.relaxation.cuts.close(at.term[i], at.rhs[i])
+            self.relaxation.add_cut(self.relaxation.cuts, i, 0.0)
+        if header.has_basis:
+            self.states.assign(self.relaxation.first_cut + header.cuts, AT_LOWER)
+            for i in range(self.relaxation.first_cut):
+                self.states[i] = at.basis[i >> 2] >> 2 * (i & 3) & 3
+            self.relaxation.lp.set_basis(self.states.data())
+        return 0
+
+    cdef int start(self) except -1 nogil:
+        return self.store(NULL)
+
+    cdef int bound(self, Node* node) except -1 nogil:
+        self.nodes += 1
+        if not self.load(node):
+            node.bound = INFINITY
+            return RUNNING
+        node.bound = max(node.bound, self.relaxation.lo[self.tape.objective])
+        self.cut_until_a_split_pays(node)
+        if self.outcome == STOPPED:
+            return self.give_up(node, TIME)
+        if node.bound >= self.ledger.cutoff:
+            return RUNNING
+        self.seek_incumbent(node)
+        if self.outcome == SOLVED and self.ledger.fun < INFINITY:
+            self.narrow_by_prices()
+        self.fruitless = 0 if self.outcome == SOLVED and self.branching.total_lasting > 0.0 else self.fruitless + 1
+        if self.endless_splits > MOST_ENDLESS_SPLITS:
+            return self.give_up(node, ENDLESS)
+        if self.fruitless > MOST_FRUITLESS:
+            return self.give_up(node, STUCK)
+        return RUNNING
+
+    cdef int give_up(self, Node* node, int stop) except -1 nogil:
+        self.keep_whole(node)
+        return stop
+
+    cdef int keep_whole(self, Node* node) except -1 nogil:
+        """Put the node back as its own only child."""
+        self.relaxation.drop_slack_cuts(0)
+        return self.store(node)
+
+    cdef int cut_until_a_split_pays(self, Node* node) except -1 nogil:
+        cdef double gap, largest, halfway = -INFINITY
+        cdef int i, turn
+        self.progress = 0.0
+        for turn in range(MOST_ROUNDS + 1):
+            self.outcome = self.relaxation.solve(self.ledger.cutoff)
+            node.bound = max(node.bound, self.relaxation.bound)
+            if node.bound >= self.ledger.cutoff or self.outcome == STOPPED:
+                return 0
+            if self.outcome == CUT_OFF or self.outcome == INFEASIBLE:  # by less than the rounding of the cutoff
+                self.outcome = self.relaxation.solve(INFINITY)
+            gap = self.ledger.cutoff - node.bound
+            if not isfinite(gap):
+                gap = self.tape.scale[self.tape.objective]
+            self.relaxation.separate(self.relaxation.z.data())
+            self.price_simplices()
+            self.branching.weigh(gap, self.outcome == SOLVED)
+            if self.relaxation.depth.empty() or self.outcome != SOLVED:
+                return 0
+            if self.branching.total_gain < min(WORTH_A_ROUND * self.branching.total_lasting, gap):
+                return 0
+            if turn == MOST_ROUNDS or (turn >= 12 and self.branching.total_gain < 5.0 * self.branching.total_lasting):
+                self.progress = self.relaxation.bound - halfway
+                return 0
+            if turn == MOST_ROUNDS // 2:
+                halfway = self.relaxation.bound
+            if turn % 4 == 3:  # the convex part may be all that is left, and then the point closes the gap
+                self.ledger.offer(self.relaxation.z.data())
+            if turn % 8 == 7:
+                self.relaxation.drop_slack_cuts(3 * self.relaxation.terms.size() + 20)
+            largest = 0.0
+            for i in range(<int>self.branching.gain.size()):
+                largest = max(largest, self.branching.gain[i])
+            for i in range(<int>self.branching.gain.size()):
+                if not self.branching.gain[i] < 1e-4 * largest:
+                    self.relaxation.add_cut(self.relaxation.found, i, self.relaxation.depth[i])
+        return 0
+
+    cdef void price_simplices(self) noexcept nogil:
+        cdef int i, j, row
+        for i in range(<int>self.cell_pointers.size()):
+            j = (<SimplexCell>self.cell_pointers[i]).pool.node
+            row = (<SimplexCell>self.cell_pointers[i]).first_row + (<SimplexCell>self.cell_pointers[i]).corners.size()
+            self.branching.secant_price[j] = fabs(self.relaxation.lp.reduced[row])
+
+    cdef int seek_incumbent(self, Node* node) except -1 nogil:
+        cdef const double* point = self.relaxation.z.data()
+        cdef bint improved = self.ledger.offer(point)
+        if self.local is None or node.bound >= self.ledger.cutoff:
+            return 0
+        cdef double size = self.relaxation.lp.n + self.relaxation.lp.m
+        cdef double spent = (self.relaxation.lp.pivots + 4.0 * self.nodes) * size * (size + 40.0) / 8.0
+        cdef double error = self.branching.total_lasting + self.branching.total_gain
+        cdef double share = 1.0 if self.ledger.fun == INFINITY else 0.3 if improved else 0.03
+        # A point that beats the incumbent by far more than its errors are worth has a better one close by.
+        if 4.0 * error < self.ledger.cutoff - node.bound < INFINITY:
+            share = 0.5
+        if self.local.work <= share * spent:
+            self.local.improve(point)
+        return 0
+
+    cdef void narrow_by_prices(self) noexcept nogil:
+        """No better point is so far from an active bound that the reduced cost uses up the gap."""
+        cdef double room = self.ledger.fun - self.relaxation.bound, price, reach
+        cdef int j, v
+        room += 1e-13 * (fabs(self.ledger.fun) + fabs(self.relaxation.cost_offset))
+        for j in self.relaxation.bounded:
+            v = self.relaxation.slot[j]
+            price = self.relaxation.lp.reduced[v]
+            if fabs(price) * (self.relaxation.hi[j] - self.relaxation.lo[j]) > room:
+                reach = room / fabs(price) + 1e-15 * fabs(self.relaxation.z[j])
+                if price > 0.0 and self.relaxation.lp.state[v] == AT_LOWER:
+                    self.relaxation.hi[j] = min(self.relaxation.hi[j], self.relaxation.lo[j] + reach)
+                elif price < 0.0 and self.relaxation.lp.state[v] == AT_UPPER:
+                    self.relaxation.lo[j] = max(self.relaxation.lo[j], self.relaxation.hi[j] - reach)
+
+    cdef int split(self, Node* node) except -1 nogil:
+        cdef Split split
+        cdef double room = self.ledger.fun - self.relaxation.bound if self.outcome == SOLVED else INFINITY
+        if self.branching.total_gain > 100.0 * self.branching.total_lasting and self.progress > 0.0:
+            return self.keep_whole(node)  # more cuts will do
+        if not self.branching.choose(room, &split):
+            return 0
+        self.relaxation.drop_slack_cuts(0)
+        if not split.is_term:
+            return self.split_range(node, &split)
+        return self.split_maximum(node, split.node) if self.tape.op[split.node] == MAX else self.halve(node, split.node)
+
+    cdef int split_range(self, Node* node, Split* split) except -1 nogil:
+        cdef int j = split.node, side
+        cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
+        if not isfinite(hi - lo) or node.bound == -INFINITY:
+            self.endless_splits += MOST_ENDLESS_SPLITS + 1 if fabs(split.below) > FARTHEST * self.tape.scale[j] else 1
+        for side in range(2):
+            if (side == 0) == split.upper_first:
+                self.relaxation.lo[j] = split.above
+            else:
+                self.relaxation.hi[j] = split.below
+            self.store(node)
+            self.relaxation.lo[j], self.relaxation.hi[j] = lo, hi
+        return 0
+
+    cdef int split_maximum(self, Node* node, int j) except -1 nogil:
+        """One child for each argument that can be the largest, starting with the one that is at the LP's point."""
+        cdef int k, u, place = 0, largest = self.tape.arg[self.tape.start[j]]
+        while self.maxima[place] != j:
+            place += 1
+        for k in range(self.tape.start[j], self.tape.start[j + 1]):
+            if self.relaxation.z[self.tape.arg[k]] > self.relaxation.z[largest]:
+                largest = self.tape.arg[k]
+        self.decisions[place] = largest
+        self.store(node)
+        for k in range(self.tape.start[j], self.tape.start[j + 1]):
+            u = self.decisions[place] = self.tape.arg[k]
+            if u != largest and self.relaxation.hi[u] >= self.relaxation.lo[j] - 1e-12 * fabs(self.relaxation.lo[j]):
+                self.store(node)
+        return 0
+
+    cdef int halve(self, Node* node, int j) except -1 nogil:
+        cdef int i = 0, place = self.maxima.size(), a, b, middle, end
+        while (<SimplexCell>self.cell_pointers[i]).pool.node != j:
+            place += (<SimplexCell>self.cell_pointers[i]).corners.size()
+            i += 1
+        if not (<SimplexCell>self.cell_pointers[i]).choose_edge(&a, &b):
+            return 0
+        a, b = place + a, place + b
+        middle = (<SimplexCell>self.cell_pointers[i]).pool.midpoint(self.decisions[a], self.decisions[b])
+        for _ in range(2):
+            end, self.decisions[a] = self.decisions[a], middle
+            self.store(node)
+            self.decisions[a], a = end, b
+        return 0
+
+    cdef double memory(self) noexcept nogil:
+        cdef double total = 16.0 * self.relaxation.lp.n * self.relaxation.lp.m
+        cdef size_t i
+        for i in range(self.cell_pointers.size()):
+            total += (<SimplexCell>self.cell_pointers[i]).pool.bytes()
+        return total

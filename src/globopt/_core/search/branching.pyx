@@ -1,0 +1,248 @@
+"""Which range to split, and where."""
+
+cimport cython
+from libc.math cimport INFINITY, exp, fabs, isfinite
+
+from globopt._core.base.interval cimport Interval, between, clamped
+from globopt._core.relax.envelopes cimport Cuts
+from globopt._core.tape.curves cimport Curve, curve_bend, curve_value
+from globopt._core.tape.ops cimport (
+    ABS,
+    CONCAVE,
+    CONVEX,
+    LOG_SUM_EXP,
+    MAX,
+    NORM,
+    OPAQUE,
+    POWER,
+    RATIO,
+    SQUARE_RATIO,
+    is_curve,
+)
+from globopt._core.tape.tape cimport Tape
+
+cdef double NEAR_POINT = 0.5  # a split lies this share of the way from the middle to the LP's point
+cdef double UNPRICED = 0.01  # the worth, in gaps, of an error of one scale that the multipliers do not price
+cdef double GROWTH = 10.0  # of the finite part split from an endless range
+
+
+@cython.final
+cdef class Branching:
+    def __init__(self, Relaxation relaxation, at_ends):
+        cdef Tape tape = relaxation.tape
+        cdef int j
+        self.relaxation, self.nonconvex, self.candidates = relaxation, tape.nonconvex_nodes(), split_nodes(tape)
+        self.at_ends.resize(tape.size)
+        for j in at_ends:
+            tape.check(j)
+            self.at_ends[j] = True
+        self.root_width = tape.scale
+        self.weight.resize(tape.size)
+        self.secant_price.resize(tape.size)
+        self.lasting.resize(tape.size)
+        self.score.resize(tape.size)
+
+    cdef int weigh(self, double gap, bint priced) except -1 nogil:
+        cdef int i, j
+        cdef double own, error, explained = 0.0, total = 0.0, unpriced = UNPRICED * gap
+        for j in self.relaxation.terms:
+            self.weight[j] = 0.0
+            if priced:
+                self.weight[j] = self.secant_price[j] + fabs(self.relaxation.lp.reduced[self.relaxation.slot[j]])
+            self.lasting[j] = min(self.relaxation.error[j], 1e3 * self.relaxation.tape.scale[j])
+        for i in range(<int>self.relaxation.cuts.rhs.size() if priced else 0):
+            j = self.relaxation.cuts.term[i]
+            if j >= 0:
+                own = own_coefficient(self.relaxation.cuts, i)
+                self.weight[j] += fabs(own * self.relaxation.lp.reduced[self.relaxation.first_cut + i])
+        for j in self.relaxation.terms:
+            explained += self.weight[j] * self.lasting[j]
+            total += self.lasting[j] / self.relaxation.tape.scale[j]
+        if explained < 0.1 * gap and total > 0.0:  # the gap must then be due to errors in rows that are not active
+            unpriced = max(unpriced, 0.1 * gap / total)
+        for j in self.relaxation.terms:
+            self.weight[j] += unpriced / self.relaxation.tape.scale[j]
+        self.gain.clear()
+        self.total_gain = self.total_lasting = 0.0
+        for i in range(<int>self.relaxation.depth.size()):
+            j, own = self.relaxation.found.term[i], fabs(own_coefficient(self.relaxation.found, i))
+            error = self.relaxation.depth[i] / own if own > 0.0 else INFINITY
+            if self.relaxation.choice[j] < 0:
+                error = min(error, self.lasting[j])
+            self.lasting[j] = max(self.lasting[j] - error, 0.0)
+            self.gain.push_back(error * self.weight[j])
+            self.total_gain += self.gain.back()
+        for j in self.nonconvex:
+            self.lasting[j] = self.lasting[j] * self.weight[j] if self.relaxation.choice[j] < 0 else 0.0
+            self.total_lasting += self.lasting[j]
+        return 0
+
+    cdef double share(self, int j) noexcept nogil:
+        """The width of a range beside its width at the root; 0 if it is as narrow as round-off."""
+        cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
+        if not isfinite(hi - lo):
+            return 1e6
+        if hi - lo <= max(1e-13 * max(-lo, hi), 1e-30 * self.root_width[j]):
+            return 0.0
+        return (hi - lo) / self.root_width[j]
+
+    cdef void credit(self, int term, double worth) noexcept nogil:
+        """Share a term's worth among the ranges that would reduce its error."""
+        cdef int k, op = self.relaxation.tape.op[term]
+        cdef int first = self.relaxation.tape.start[term], last = self.relaxation.tape.start[term + 1]
+        cdef int u = self.relaxation.tape.arg[first], v = self.relaxation.tape.arg[last - 1]
+        cdef double a, b, total = 0.0
+        if op == MAX or op == OPAQUE:
+            self.score[term] += worth if self.relaxation.choice[term] < 0 else 0.0
+        elif is_curve(op):
+            self.score[u] += worth if self.share(u) > 0.0 else 0.0
+        elif op == NORM or op == LOG_SUM_EXP:
+            for k in range(first, last):
+                total += chord_error(self, term, self.relaxation.tape.arg[k])
+            for k in range(first, last if total > 0.0 else first):
+                u = self.relaxation.tape.arg[k]
+                self.score[u] += worth * chord_error(self, term, u) / total
+        else:
+            if op == RATIO and not self.relaxation.lo[v] < 0.0 < self.relaxation.hi[v]:
+                # An endless ratio is bounded through its parts.
+                u = term if isfinite(self.relaxation.hi[term] - self.relaxation.lo[term]) else u
+            elif op == RATIO:
+                u = v
+            a, b = self.share(u), self.share(v)
+            if op == RATIO and u != term and b < 1e6 and a < 1e6:
+                a = 0.3 * a
+            if a + b > 0.0:
+                self.score[u] += worth * a * a / max(a, b) ** 2
+                self.score[v] += worth * b * b / max(a, b) ** 2 if v != u else 0.0
+
+    cdef bint choose(self, double room, Split* split) noexcept nogil:
+        cdef int j, attempt
+        cdef double best = 0.0
+        for attempt in range(2):
+            for j in self.candidates:
+                self.score[j] = 0.0
+            for j in self.nonconvex:
+                self.score[j] = 0.0
+            for j in self.nonconvex:
+                if attempt == 1:  # no error points anywhere, so take the widest range
+                    self.credit(j, max(self.share(self.relaxation.tape.arg[self.relaxation.tape.start[j]]), 1e-9))
+                elif self.lasting[j] > 0.0:
+                    self.credit(j, self.lasting[j])
+            for j in self.candidates:
+                if self.score[j] > best and self.share(j) > 0.0 and not is_disjunction(self.relaxation, j):
+                    best, split.node, split.is_term = self.score[j], j, False
+            for j in self.nonconvex:
+                if self.score[j] > best and is_disjunction(self.relaxation, j):
+                    best, split.node, split.is_term = self.score[j], j, True
+            if best > 0.0:
+                if not split.is_term:
+                    self.place(split, worst_user(self, split.node), room)
+                return True
+        return False
+
+    cdef void place(self, Split* split, int term, double room) noexcept nogil:
+        cdef int j = split.node, op = self.relaxation.tape.op[term]
+        cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j], at = clamped(self.relaxation.z[j], lo, hi)
+        cdef double point, reach = self.root_width[j]
+        cdef bint breaks_at_zero = op == ABS or (op == POWER and self.relaxation.tape.param[term] != 2.0) or (
+            op == RATIO and j == self.relaxation.tape.arg[self.relaxation.tape.start[term] + 1]
+        )
+        if lo < 0.0 < hi and (breaks_at_zero or not isfinite(hi - lo)):
+            point = 0.0
+        elif not isfinite(hi - lo):
+            point = max(GROWTH * lo, lo + reach) if isfinite(lo) else min(GROWTH * hi, hi - reach)
+        else:
+            point = 0.5 * lo + 0.5 * hi
+            point += NEAR_POINT * (at - point)
+            point = clamped(point, lo + 0.02 * (hi - lo), hi - 0.02 * (hi - lo))
+        split.below = split.above = point
+        split.upper_first = at > point if isfinite(hi - lo) else isfinite(hi)
+        if self.at_ends[j] and isfinite(hi - lo):
+            split.below, split.above = lo, hi
+        elif isfinite(room) and isfinite(hi - lo):
+            self.hollow(split, room)
+
+    cdef void hollow(self, Split* split, double room) noexcept nogil:
+        """Leave out the middle of the range where a curve is so far above its secant that, at the secant's price, no
+        point beats the incumbent."""
+        cdef int i, j, k
+        cdef double price, sign, slope, level, inner, outer, middle
+        cdef Interval whole = between(self.relaxation.lo[split.node], self.relaxation.hi[split.node])
+        cdef Curve f
+        for i in range(<int>self.relaxation.cuts.rhs.size()):
+            j, k = self.relaxation.cuts.term[i], self.relaxation.cuts.start[i]
+            price = self.relaxation.lp.reduced[self.relaxation.first_cut + i]
+            if j < 0 or price <= 0.0 or not is_curve(self.relaxation.tape.op[j]):
+                continue
+            if self.relaxation.cuts.start[i + 1] != k + 2 or self.relaxation.cuts.node[k + 1] != split.node:
+                continue
+            f = self.relaxation.tape.curve(j)
+            sign, slope = self.relaxation.cuts.coef[k], self.relaxation.cuts.coef[k + 1]
+            if not curve_bend(f, whole) & (CONCAVE if sign > 0.0 else CONVEX):
+                continue
+            level = self.relaxation.cuts.rhs[i] + room / price
+            level += 1e-12 * (fabs(level) + fabs(slope * split.below))
+            for k in range(2):
+                inner = split.below if k == 0 else split.above
+                outer = whole.lo if k == 0 else whole.hi
+                if not sign * curve_value(f, inner) + slope * inner > level:
+                    continue
+                for _ in range(14):
+                    middle = 0.5 * (inner + outer)
+                    if sign * curve_value(f, middle) + slope * middle > level:
+                        inner = middle
+                    else:
+                        outer = middle
+                if k == 0:
+                    split.below = inner
+                else:
+                    split.above = inner
+
+
+cdef inline bint is_disjunction(Relaxation relaxation, int j) noexcept nogil:
+    """Whether the node is split as a whole: by which argument is largest, or by its simplex."""
+    cdef int op = relaxation.tape.op[j]
+    return relaxation.tape.nonconvex[j] != 0 and (op == OPAQUE or (op == MAX and relaxation.choice[j] < 0))
+
+
+cdef double own_coefficient(Cuts cuts, int i) noexcept nogil:
+    cdef int k
+    for k in range(cuts.start[i], cuts.start[i + 1]):
+        if cuts.node[k] == cuts.term[i]:
+            return cuts.coef[k]
+    return 0.0
+
+
+cdef double chord_error(Branching self, int term, int u) noexcept nogil:
+    """Roughly how far an argument of a norm or a log-sum-exp is below its chord."""
+    cdef double lo = self.relaxation.lo[u], hi = self.relaxation.hi[u], at = clamped(self.relaxation.z[u], lo, hi)
+    if not isfinite(hi - lo):
+        return 1e100
+    if self.share(u) == 0.0:
+        return 0.0
+    cdef double error = (at - lo) * (hi - at) + 1e-6 * (hi - lo) ** 2
+    return error if self.relaxation.tape.op[term] == NORM else error * (exp(hi - self.relaxation.hi[term]) + 1e-100)
+
+
+cdef int worst_user(Branching self, int node) noexcept nogil:
+    """The nonconvex term with the largest lasting error among those that the node's range bounds."""
+    cdef int j, k, worst = node
+    cdef double largest = -1.0
+    for j in self.nonconvex:
+        if self.lasting[j] > largest:
+            for k in range(self.relaxation.tape.start[j], self.relaxation.tape.start[j + 1]):
+                if self.relaxation.tape.arg[k] == node:
+                    worst, largest = j, self.lasting[j]
+    return worst
+
+
+def split_nodes(Tape tape):
+    """The nodes whose ranges bound the nonconvex sides of a tape, in order."""
+    cdef vector[bint] marked = vector[bint](tape.size, False)
+    cdef int j, k
+    for j in range(tape.n, tape.size):
+        if tape.nonconvex[j]:
+            marked[j] = marked[j] or tape.op[j] == RATIO or tape.op[j] == SQUARE_RATIO
+            for k in range(tape.start[j], tape.start[j + 1]):
+                marked[tape.arg[k]] = tape.arg[k] < tape.n or tape.start[tape.arg[k] + 1] > tape.start[tape.arg[k]]
+    return [j for j in range(tape.size) if marked[j]]

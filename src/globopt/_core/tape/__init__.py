@@ -1,0 +1,1 @@
+"""The lifted problem: building, evaluating and analysing it."""

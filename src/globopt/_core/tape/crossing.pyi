@@ -1,0 +1,9 @@
+from numpy.typing import ArrayLike
+
+from globopt._core.tape.function import Function
+
+class Crossing:
+    @property
+    def function(self) -> Function: ...
+    def __init__(self, function: Function, floor: ArrayLike | None = ...) -> None: ...
+    def distance(self, origin: ArrayLike, direction: ArrayLike, guess: float = ...) -> float: ...

@@ -1,0 +1,368 @@
+"""The lifted form of a problem, its evaluation and its derivatives."""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, exp, fabs, isfinite, isnan, log, sqrt
+from libc.string cimport memcpy, memset
+
+from globopt._core.base.arrays cimport copy_of, double_array, fill
+from globopt._core.base.kernels cimport axpy, dot
+from globopt._core.tape.curves cimport curve_slope, curve_value
+from globopt._core.tape.ops cimport (
+    LINEAR,
+    MAX,
+    NORM,
+    OPAQUE,
+    POLYNOMIAL,
+    PRODUCT,
+    RATIO,
+    SQUARE_RATIO,
+    VARIABLE,
+    is_curve,
+)
+from globopt._core.tape.rows cimport Rows
+
+cnp.import_array()
+
+cdef enum:
+    ON_STACK = 256
+
+
+cdef inline double* workspace(double* small, vector[double]& large, int size) except NULL nogil:
+    if size <= ON_STACK:
+        return small
+    large.resize(size)
+    return large.data()
+
+
+cdef inline bint is_run(const int* arg, int count) noexcept nogil:
+    return count >= 8 and arg[count - 1] - arg[0] == count - 1
+
+
+cdef class Tape:
+    cdef Curve curve(self, int j) noexcept nogil:
+        cdef Curve f
+        f.op, f.exponent = self.op[j], self.param[j]
+        f.table = &self.tables[<size_t>self.param[j]] if f.op == POLYNOMIAL else NULL
+        return f
+
+    cdef int evaluate_node(self, int j, double* z) except -1 nogil:
+        cdef int k, count = self.start[j + 1] - self.start[j]
+        cdef const int* arg = self.arg.data() + self.start[j]
+        cdef const double* coef = self.coef.data() + self.start[j]
+        cdef double total = 0.0
+        if self.op[j] != LINEAR:
+            return self.partials(j, z, z + j, NULL)
+        if is_run(arg, count):
+            total = dot(count, coef, z + arg[0])
+        else:
+            for k in range(count):
+                total += coef[k] * z[arg[k]]
+        z[j] = total + self.param[j]
+        return 0
+
+    cdef int evaluate(self, double* z) except -1 nogil:
+        cdef int j
+        for j in range(self.n, self.size):
+            self.evaluate_node(j, z)
+        return 0
+
+    cdef int partials(self, int j, const double* z, double* value, double* derivatives) except -1 nogil:
+        cdef int op = self.op[j], count = self.start[j + 1] - self.start[j]
+        cdef const int* arg = self.arg.data() + self.start[j]
+        cdef double u = z[arg[0]], v = z[arg[count - 1]]
+        cdef double[2] unused
+        if op >= MAX:
+            return combination(self, j, z, value, derivatives)
+        if is_curve(op):
+            value[0] = curve_value(self.curve(j), u)
+            if derivatives != NULL:
+                derivatives[0] = curve_slope(self.curve(j), u)
+            return 0
+        if derivatives == NULL:
+            derivatives = unused
+        if op == PRODUCT:
+            value[0], derivatives[0], derivatives[1] = u * v, v, u
+        elif op == RATIO:
+            value[0], derivatives[0], derivatives[1] = u / v, 1.0 / v, -u / v / v
+        elif op == SQUARE_RATIO:
+            v = 0.0 if u == 0.0 else u / max(v, 0.0)
+            value[0], derivatives[0], derivatives[1] = u * v, 2.0 * v, -v * v
+        return 0
+
+    cdef int backpropagate(self, const double* z, double* adjoint) except -1 nogil:
+        cdef double[ON_STACK] small
+        cdef vector[double] large
+        cdef double* derivatives = workspace(small, large, self.widest)
+        cdef const double* factors
+        cdef const int* arg
+        cdef int j, k, count
+        cdef double value
+        for j in range(self.size - 1, self.n - 1, -1):
+            if adjoint[j] == 0.0:
+                continue
+            arg, count = self.arg.data() + self.start[j], self.start[j + 1] - self.start[j]
+            factors = self.coef.data() + self.start[j]
+            if self.op[j] != LINEAR:
+                self.partials(j, z, &value, derivatives)
+                factors = derivatives
+            elif is_run(arg, count):
+                axpy(count, adjoint[j], factors, adjoint + arg[0])
+                continue
+            for k in range(count):
+                adjoint[arg[k]] += adjoint[j] * factors[k]
+        return 0
+
+    cdef int satisfies(self, const double* z, double tolerance) except -1 nogil:
+        cdef vector[double] noise
+        cdef double bound, excess, size
+        cdef int j, k
+        for j in self.constraints:
+            if self.lower[j] <= z[j] <= self.upper[j]:
+                continue
+            bound = self.lower[j] if z[j] < self.lower[j] else self.upper[j]
+            excess, size = fabs(z[j] - bound), fabs(z[j])
+            if self.op[j] == LINEAR:
+                size = fabs(self.param[j])
+                for k in range(self.start[j], self.start[j + 1]):
+                    size += fabs(self.coef[k] * z[self.arg[k]])
+            if not isfinite(excess):
+                return 0
+            excess -= tolerance * max(fabs(bound), min(1.0, size)) + 4e-13 * size
+            if excess > 0.0:
+                if self.affine[j] or excess > 1e-3 * max(size, 1.0):
+                    return 0
+                if noise.empty():
+                    sensitivities(self, z, noise)
+                if not excess <= tolerance * min(1.0, noise[j]) + 1e-15 * noise[j] < INFINITY:
+                    return 0
+        return 1
+
+    cdef int check(self, int j) except -1:
+        if not 0 <= j < self.size:
+            raise IndexError(f"no node {j}")
+        return 0
+
+    def kind(self, int j):
+        self.check(j)
+        return self.op[j]
+
+    def arguments(self, int j):
+        self.check(j)
+        return [self.arg[k] for k in range(self.start[j], self.start[j + 1])]
+
+    def parameter(self, int j):
+        self.check(j)
+        return self.param[j]
+
+    def terms(self, int j):
+        """The node as a weighted sum of nodes that are not LINEAR: those nodes, the weights and the offset."""
+        self.check(j)
+        if self.op[j] != LINEAR:
+            return [j], [1.0], 0.0
+        return self.arguments(j), [self.coef[k] for k in range(self.start[j], self.start[j + 1])], self.param[j]
+
+    def nonlinear_terms(self, int j):
+        """As terms, without the variables and the offset."""
+        self.check(j)
+        if self.op[j] != LINEAR:
+            return ([j], [1.0]) if j >= self.n else ([], [])
+        cdef int k, first = self.start[j + 1]
+        while first > self.start[j] and self.arg[first - 1] >= self.n:
+            first -= 1
+        places = range(first, self.start[j + 1])
+        return [self.arg[k] for k in places], [self.coef[k] for k in places]
+
+    def rows(self, nodes):
+        """The nodes as rows in nodes that are not LINEAR."""
+        cdef Rows result = Rows.__new__(Rows)
+        cdef int j, first, last
+        for j in nodes:
+            self.check(j)
+            if self.op[j] != LINEAR:
+                result.add_node(j, 1.0)
+                continue
+            first, last = self.start[j], self.start[j + 1]
+            result.node.insert(result.node.end(), self.arg.data() + first, self.arg.data() + last)
+            result.coef.insert(result.coef.end(), self.coef.data() + first, self.coef.data() + last)
+            result.close_row(self.param[j])
+        return result
+
+    def coefficients(self, int j):
+        """Of a POLYNOMIAL node, rising."""
+        self.check(j)
+        cdef const double* table = self.curve(j).table
+        return [table[k + 1] for k in range(<int>table[0])] if table != NULL else []
+
+    def nodes(self, int op):
+        return [j for j in range(self.size) if self.op[j] == op]
+
+    def kinds(self):
+        """The Op of every node."""
+        return (<char*>self.op.data())[:self.size]
+
+    def is_affine(self, int j):
+        self.check(j)
+        return <bint>self.affine[j]
+
+    def constrained(self):
+        """The nodes, other than variables, that carry a constraint."""
+        return self.constraints
+
+    def nonlinear_constraints(self):
+        return [j for j in self.constraints if not self.affine[j]]
+
+    def limits(self, int j):
+        """The constraint on the node."""
+        self.check(j)
+        return self.lower[j], self.upper[j]
+
+    def range(self, int j):
+        self.check(j)
+        return self.lo[j], self.hi[j]
+
+    def narrow(self, int j, double lo, double hi):
+        """Record that the node is known to lie in [lo, hi]."""
+        self.check(j)
+        self.lo[j], self.hi[j] = max(self.lo[j], lo), min(self.hi[j], hi)
+
+    def all_limits(self):
+        return double_array(self.lower), double_array(self.upper)
+
+    def all_ranges(self):
+        return double_array(self.lo), double_array(self.hi)
+
+    def scales(self):
+        return double_array(self.scale)
+
+    def curvature(self, int j):
+        self.check(j)
+        return self.bend[j]
+
+    def needs(self, int j):
+        self.check(j)
+        return self.need[j]
+
+    def nonconvex_sides(self, int j):
+        self.check(j)
+        return self.nonconvex[j]
+
+    def nonconvex_nodes(self):
+        return [j for j in range(self.n, self.size) if self.nonconvex[j]]
+
+    @property
+    def entries(self):
+        return self.arg.size()
+
+    def below(self, roots):
+        """The nodes that the roots depend on, themselves included, in order. Affine nodes are not opened."""
+        cdef vector[bint] seen = vector[bint](self.size, False)
+        cdef int j, k
+        for j in roots:
+            self.check(j)
+            seen[j] = True
+        for j in range(self.size - 1, self.n - 1, -1):
+            if seen[j] and not self.affine[j]:
+                for k in range(self.start[j], self.start[j + 1]):
+                    seen[self.arg[k]] = True
+        return [j for j in range(self.size) if seen[j]]
+
+    def values(self, x):
+        """Every node at the point x."""
+        cdef vector[double] z
+        fill(z, x, self.n)
+        z.resize(self.size)
+        self.evaluate(z.data())
+        return double_array(z)
+
+    def gradient(self, x, int j):
+        cdef vector[double] z, adjoint = vector[double](self.size)
+        self.check(j)
+        fill(z, self.values(x), self.size)
+        adjoint[j] = 1.0
+        self.backpropagate(z.data(), adjoint.data())
+        return copy_of(adjoint.data(), self.n, cnp.NPY_DOUBLE)
+
+    def sensitivity(self, x, int j):
+        """The size of node j's terms at x, nested ones included: its round-off is about 1e-16 of this."""
+        cdef vector[double] z, noise
+        self.check(j)
+        fill(z, self.values(x), self.size)
+        sensitivities(self, z.data(), noise)
+        return noise[j]
+
+    def is_feasible(self, x, double tolerance):
+        cdef vector[double] z
+        fill(z, self.values(x), self.size)
+        return self.satisfies(z.data(), tolerance) == 1
+
+
+cdef int combination(Tape tape, int j, const double* z, double* value, double* derivatives) except -1 nogil:
+    """Tape.partials for the nodes with any number of arguments."""
+    cdef int k, best = 0, op = tape.op[j], count = tape.start[j + 1] - tape.start[j]
+    cdef const int* arg = tape.arg.data() + tape.start[j]
+    cdef double[ON_STACK] small
+    cdef vector[double] large
+    cdef double* y
+    cdef double total = 0.0, top
+    if op == OPAQUE:
+        y = workspace(small, large, count)
+        for k in range(count):
+            y[k] = z[arg[k]]
+        return (<Function>tape.function_pointers[<size_t>tape.param[j]]).evaluate(y, value, derivatives)
+    if op == NORM:
+        for k in range(count):
+            total += z[arg[k]] * z[arg[k]]
+        value[0] = sqrt(total)
+        for k in range(count if derivatives != NULL else 0):
+            derivatives[k] = z[arg[k]] / value[0] if total > 0.0 else 0.0
+        return 0
+    for k in range(1, count):
+        if z[arg[k]] > z[arg[best]] or isnan(z[arg[k]]):
+            best = k
+    value[0] = top = z[arg[best]]
+    if op != MAX:
+        for k in range(count):
+            total += exp(z[arg[k]] - top)
+        value[0] = top + log(total)
+    for k in range(count if derivatives != NULL else 0):
+        derivatives[k] = <double>(k == best) if op == MAX else exp(z[arg[k]] - top) / total
+    return 0
+
+
+cdef int sensitivities(Tape tape, const double* z, vector[double]& noise) except -1 nogil:
+    """How far each node can move when every operation below it errs by one part in one."""
+    cdef vector[double] derivatives = vector[double](tape.widest)
+    cdef const double* factors
+    cdef double value
+    cdef int j, k
+    noise.resize(tape.size)
+    for j in range(tape.size):
+        noise[j] = fabs(z[j])
+        factors = tape.coef.data() + tape.start[j]
+        if tape.op[j] != VARIABLE and tape.op[j] != LINEAR:
+            tape.partials(j, z, &value, derivatives.data())
+            factors = derivatives.data()
+        for k in range(tape.start[j + 1] - tape.start[j]):
+            if noise[tape.arg[tape.start[j] + k]] > 0.0:
+                noise[j] += fabs(factors[k]) * noise[tape.arg[tape.start[j] + k]]
+    return 0
+
+
+cdef class TapeFunction(Function):
+    def __init__(self, Tape tape):
+        self.tape, self.arity = tape, tape.n
+
+    cdef int evaluate(self, const double* y, double* value, double* gradient) except -1 nogil:
+        cdef double[ON_STACK] small
+        cdef vector[double] large
+        cdef int size = self.tape.size
+        cdef double* z = workspace(small, large, 2 * size)
+        memcpy(z, y, self.arity * sizeof(double))
+        self.tape.evaluate(z)
+        value[0] = z[self.tape.objective]
+        if gradient != NULL:
+            memset(z + size, 0, size * sizeof(double))
+            z[size + self.tape.objective] = 1.0
+            self.tape.backpropagate(z, z + size)
+            memcpy(gradient, z + size, self.arity * sizeof(double))
+        return 0

@@ -1,0 +1,259 @@
+"""The MPS format, free and fixed, with its quadratic sections."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+
+from globopt.interop.files.contents import LineError, Program, Row, Unsupported, as_limit, quoted
+
+_NUMBER = re.compile(r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[ed][-+]?[0-9]++)?|inf(?:inity)?)", re.IGNORECASE)
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
+_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+_UNSUPPORTED = ("SOS", "SETS", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "USERCUTS", "SCENARIOS")
+_WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION")
+_SECTIONS = {"ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_SECTIONS.update(_QUADRATIC, _UNSUPPORTED, _WITH_ARGUMENT)
+_SENSES = {"MIN": "min", "MINIMIZE": "min", "MINIMISE": "min", "MAX": "max", "MAXIMIZE": "max", "MAXIMISE": "max"}
+
+
+def parse_mps(lines: list[str]) -> Program:
+    """Read the free form. Only names with spaces need the fixed form, and those always make the free form fail."""
+    try:
+        return _Parser(str.split).parse(lines)
+    except Unsupported:
+        raise
+    except LineError as free_error:
+        try:
+            return _Parser(_fixed_fields).parse(lines)
+        except LineError as fixed_error:
+            raise (fixed_error if fixed_error.line > free_error.line else free_error) from None
+
+
+def _fixed_fields(line: str) -> list[str]:
+    if any(line[start:end].strip() for start, end in _FIXED_GAPS):
+        return line.split()
+    return [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())]
+
+
+class _Parser:
+    def __init__(self, split: Callable[[str], list[str]]) -> None:
+        self._split = split
+        self._program = Program()
+        self._line = 0
+        self._section = ""
+        self._seen: set[str] = set()
+        self._rows: dict[str, Row] = {}
+        self._row_types: dict[str, str] = {}
+        self._objective_name: str | None = None
+        self._set_names: dict[str, str] = {}  # by section
+        self._row_values: dict[str, dict[str, tuple[float, int]]] = {"RHS": {}, "RANGES": {}}  # with their lines
+        self._in_integer_block = False
+        self._quadratic_row = self._program.objective
+        self._quadratic_entries: dict[tuple[int, int], tuple[float, int]] = {}
+
+    def _error(self, cause: str) -> LineError:
+        return LineError(self._line, cause)
+
+    def parse(self, lines: list[str]) -> Program:
+        readers = {
+            "OBJSENSE": self._sense,
+            "OBJNAME": self._objective,
+            "ROWS": self._row,
+            "LAZYCONS": self._row,
+            "COLUMNS": self._column,
+            "RHS": self._row_value,
+            "RANGES": self._row_value,
+            "BOUNDS": self._bound,
+            **dict.fromkeys(_QUADRATIC, self._quadratic),
+        }
+        for self._line, line in enumerate(lines, 1):
+            words = line.split()
+            if not words or words[0][0] == "*":
+                if not self._section and line.strip().upper() == "*SENSE:MAXIMIZE":  # PuLP's only sign of it
+                    self._program.sense = "max"
+            elif self._is_header(line, words):
+                self._open(words[0].upper(), line.strip()[len(words[0]) :].strip())
+                if self._section == "ENDATA":
+                    return self._finished()
+            elif self._section in _UNSUPPORTED:
+                raise Unsupported(self._line, f"the section {self._section} is not supported")
+            elif self._section in readers and (len(words) > 1 or self._section.startswith("OBJ")):
+                readers[self._section](self._split(line))
+            else:
+                raise self._error(f"expected a section such as ROWS, COLUMNS or RHS, but found {quoted(words[0])}")
+        raise self._error("the file ends without ENDATA, so it may be cut short")
+
+    def _is_header(self, line: str, words: list[str]) -> bool:
+        """In the free form data may start in column 1 too, and a set is often called RHS."""
+        keyword = words[0].upper()
+        if keyword not in _SECTIONS:
+            return False
+        if keyword == "NAME":
+            return "ROWS" not in self._seen
+        return len(words) == 1 or (keyword in _WITH_ARGUMENT and (len(words) == 2 or not line[0].isspace()))
+
+    def _open(self, section: str, argument: str) -> None:
+        self._close_quadratic()
+        if section in self._seen and section not in ("QSECTION", "QCMATRIX"):
+            raise self._error(f"the section {section} occurs twice")
+        if section not in ("NAME", "OBJSENSE", "OBJNAME", "ROWS") and "ROWS" not in self._seen:
+            raise self._error(f"the section ROWS must come before {section}")
+        if section == "OBJNAME" and "ROWS" in self._seen:
+            raise self._error("OBJNAME must come before ROWS")
+        self._section = section
+        self._seen.add(section)
+        if section == "OBJSENSE" and argument:
+            self._sense([argument])
+        elif section == "OBJNAME" and argument:
+            self._objective([argument])
+        elif section in _QUADRATIC:
+            has_row = argument or section == "QCMATRIX"
+            self._quadratic_row = self._known_row(argument) if has_row else self._program.objective
+            if self._quadratic_row.quadratic:
+                raise self._error("this row's quadratic terms were already given in another section")
+
+    def _require(self, fields: list[str], counts: tuple[int, ...], layout: str) -> None:
+        if len(fields) not in counts:
+            raise self._error(f"a line of {self._section} holds {layout}, but this one has {len(fields)} fields")
+
+    def _number(self, text: str) -> float:
+        text = text.replace("−", "-")
+        if not _NUMBER.fullmatch(text):
+            hint = ". Numbers take a decimal point and no separators" if "," in text else ""
+            raise self._error(f"expected a number, but found {quoted(text)}{hint}")
+        return float(text.lower().replace("d", "e"))
+
+    def _known_row(self, name: str) -> Row:
+        if name not in self._rows:
+            raise self._error(f"the row {quoted(name)} is not declared in ROWS")
+        return self._rows[name]
+
+    def _known_column(self, name: str) -> int:
+        if name not in self._program.columns:
+            raise self._error(f"the column {quoted(name)} is not declared in COLUMNS")
+        return self._program.columns[name]
+
+    def _one_set(self, name: str) -> None:
+        first = self._set_names.setdefault(self._section, name)
+        if name != first:
+            raise self._error(
+                f"{self._section} has a second set, {quoted(name)}, after {quoted(first)}. Solvers differ on which "
+                "counts, so delete one or give them the same name"
+            )
+
+    def _sense(self, fields: list[str]) -> None:
+        word = " ".join(fields)
+        if word.upper() not in _SENSES:
+            raise self._error(f"OBJSENSE takes MIN or MAX, not {quoted(word)}")
+        self._program.sense = _SENSES[word.upper()]
+
+    def _objective(self, fields: list[str]) -> None:
+        self._objective_name = " ".join(fields)
+
+    def _row(self, fields: list[str]) -> None:
+        self._require(fields, (2,), "a type and a name")
+        kind, name = fields[0].upper(), fields[1]
+        if kind not in ("N", "L", "G", "E"):
+            raise self._error(f"a row's type is N, L, G or E, not {quoted(fields[0])}")
+        if name in self._rows:
+            raise self._error(f"the row {quoted(name)} is declared twice")
+        if kind == "N" and self._objective_name is None:
+            self._objective_name = name
+        self._rows[name] = self._program.objective if kind == "N" and name == self._objective_name else Row()
+        self._row_types[name] = kind
+
+    def _column(self, fields: list[str]) -> None:
+        name = fields[0]
+        if len(fields) == 3 and fields[1] not in self._rows and fields[1].strip("'\"").upper() == "MARKER":
+            marker = fields[2].strip("'\"").upper()
+            if marker not in ("INTORG", "INTEND"):
+                raise Unsupported(self._line, f"the marker {quoted(marker)} is not supported")
+            self._in_integer_block = marker == "INTORG"
+            return
+        self._require(fields, (3, 5), "a column, then one or two rows, each with its number")
+        if self._in_integer_block:
+            raise Unsupported(self._line, f"{quoted(name)} is an integer variable")
+        column = self._program.column(self._line, name)
+        for i in range(1, len(fields), 2):
+            row = self._known_row(fields[i])
+            if column in row.linear:
+                raise self._error(f"the column {quoted(name)} has a second entry in the row {quoted(fields[i])}")
+            row.add(self._line, self._number(fields[i + 1]), column)
+
+    def _row_value(self, fields: list[str]) -> None:
+        self._require(fields, (2, 3, 4, 5), "a set's name, then one or two rows, each with its number")
+        if len(fields) % 2:
+            self._one_set(fields.pop(0))
+        values = self._row_values[self._section]
+        for name, text in zip(fields[::2], fields[1::2], strict=True):
+            self._known_row(name)
+            if name in values:
+                raise self._error(f"the row {quoted(name)} has a second entry in {self._section}")
+            values[name] = self._number(text), self._line
+
+    def _bound(self, fields: list[str]) -> None:
+        kind, value = fields[0].upper(), 0.0
+        if kind in ("BV", "LI", "UI", "SC", "SI"):
+            what = "a semi-continuous" if kind == "SC" else "an integer"
+            raise Unsupported(self._line, f"the bound type {kind} makes {quoted(fields[:3][-1])} {what} variable")
+        if kind in ("UP", "LO", "FX"):
+            self._require(fields, (3, 4), "a type, a set's name, a column and a number")
+            value = self._number(fields.pop())
+        elif kind in ("FR", "MI", "PL"):
+            self._require(fields, (2, 3, 4), "a type, a set's name and a column")
+            if len(fields) == 4:
+                self._number(fields.pop())
+        else:
+            raise self._error(f"a bound's type is UP, LO, FX, FR, MI or PL, not {quoted(fields[0])}")
+        if len(fields) == 3:
+            self._one_set(fields[1])
+        column = self._known_column(fields[-1])
+        lower = {"LO": value, "FX": value, "FR": -math.inf, "MI": -math.inf}.get(kind)
+        upper = {"UP": value, "FX": value, "FR": math.inf, "PL": math.inf}.get(kind)
+        if kind == "UP" and value < 0 and column not in self._program.lower:  # the format's old convention
+            lower = -math.inf
+        self._program.bound(self._line, fields[-1], lower, upper)
+
+    def _quadratic(self, fields: list[str]) -> None:
+        self._require(fields, (3, 5), "two columns and a number")
+        for i in range(1, len(fields), 2):
+            i_j = self._known_column(fields[0]), self._known_column(fields[i])
+            if self._section == "QUADOBJ" and (i_j in self._quadratic_entries or i_j[::-1] in self._quadratic_entries):
+                raise self._error("QUADOBJ lists each pair of columns once. For both triangles, name it QMATRIX")
+            earlier, _ = self._quadratic_entries.get(i_j, (0.0, 0))
+            self._quadratic_entries[i_j] = earlier + self._number(fields[i + 1]), self._line
+
+    def _close_quadratic(self) -> None:
+        """QCMATRIX states x'Qx and the others x'Qx / 2. QUADOBJ lists one triangle, and QSECTION may."""
+        entries, self._quadratic_entries = self._quadratic_entries, {}
+        factor = 1.0 if self._section == "QCMATRIX" else 0.5
+        is_triangle = self._section in ("QUADOBJ", "QSECTION") and not any(
+            i != j and (j, i) in entries for i, j in entries
+        )
+        for (i, j), (value, line) in entries.items():
+            self._quadratic_row.add(line, value if is_triangle and i != j else factor * value, i, j)
+
+    def _finished(self) -> Program:
+        program = self._program
+        if self._objective_name is not None and self._row_types.get(self._objective_name) != "N":
+            raise self._error(f"OBJNAME names {quoted(self._objective_name)}, which is not a row of type N")
+        for name, row in self._rows.items():
+            kind = self._row_types[name]
+            rhs, line = self._row_values["RHS"].get(name, (0.0, self._line))
+            if row is program.objective:
+                if math.isinf(rhs):
+                    raise LineError(line, "the objective's constant is infinite")
+                program.offset = -rhs
+            elif kind != "N":
+                width, _ = self._row_values["RANGES"].get(name, (0.0 if kind == "E" else math.inf, 0))
+                rhs, reach = as_limit(rhs), as_limit(abs(width))
+                if kind == "L" or (kind == "E" and width < 0):
+                    row.lower, row.upper = -reach if math.isinf(reach) else rhs - reach, rhs
+                else:
+                    row.lower, row.upper = rhs, reach if math.isinf(reach) else rhs + reach
+                row.check_limits(line)
+                program.rows.append(row)
+        return program

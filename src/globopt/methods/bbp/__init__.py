@@ -1,0 +1,1 @@
+"""BB-P, branch and bound over simplices for reverse convex constraints."""

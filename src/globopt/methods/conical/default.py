@@ -1,0 +1,116 @@
+"""Conical branch and bound, for a linear program with one reverse convex constraint."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globopt._core.codes import Outcome, Stop
+from globopt._core.nlp.local_lp import local_solver
+from globopt._core.search.cone_lp import TangentLP
+from globopt._core.search.cone_spaces import BasisCones, ImageCones
+from globopt._core.search.cones import Cones
+from globopt._core.search.frontier import Frontier
+from globopt._core.tape.crossing import Crossing
+from globopt._typing import Floats
+from globopt.errors import StructureError
+from globopt.methods.conical.spaces import LinearKeepOut, basis_space, image_space, linear_keep_out, movable
+from globopt.methods.task import Task, Verdict
+from globopt.result import Status
+
+# Measured: the basis's space, which has the surrogate bound, wins with up to this many dimensions per unit of rank.
+_SURROGATE_GAIN = 2.5
+
+
+class Apex(NamedTuple):
+    """The optimum of the linear program alone, which lies in the forbidden region."""
+
+    problem: LinearKeepOut
+    lp: TangentLP
+    values: Floats  # of the columns, then the rows
+    states: NDArray[np.uint8]
+
+
+def solve(task: Task) -> Verdict:
+    apex = find_apex(task, linear_keep_out(task.tape, task.describe))
+    if isinstance(apex, Verdict):
+        return apex
+    cones = lay_cones(task, apex)
+    stop = Frontier(cones).run(cones)
+    if stop == Stop.ENDLESS:
+        raise StructureError(
+            "The forbidden region reaches the rim of its function's domain, where the conical method's bound does "
+            "not converge. Use method='bbp' or 'auto'."
+        )
+    return conclude(apex.problem, stop)
+
+
+def conclude(problem: LinearKeepOut, stop: int) -> Verdict:
+    if stop == Stop.STUCK and problem.floor is not None:
+        return Verdict(stop, message="Cones may not close in near the rim of a function's domain: use method='auto'.")
+    if stop == Stop.STUCK and not problem.is_bounded:
+        return Verdict(stop, message="Cones may not close in on an unbounded set: give every variable lb= and ub=.")
+    return Verdict(stop)
+
+
+def lay_cones(task: Task, apex: Apex) -> Cones:
+    """Cover the feasible set with cones, in the space where the search is shorter."""
+    problem, lp, values, states = apex
+    # Spare dimensions hold rays along which the region does not change. Cones close in on those only if the feasible
+    # set is bounded.
+    widest = _SURROGATE_GAIN if problem.is_bounded else 1
+    if problem.floor is None and len(movable(problem, states)) <= widest * len(problem.image):
+        return BasisCones(problem, basis_space(problem, values, states, rescale=True), lp, task.ledger, False, True)
+    space = image_space(problem, problem.image @ values[: len(problem.cost)] + problem.image_offset)
+    return ImageCones(problem, space, lp, task.ledger)
+
+
+def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict:
+    """Solve the linear program without the region. A Verdict means that no cones are needed, or none can be had."""
+    ledger, n = task.ledger, len(problem.cost)
+    lp = TangentLP(problem, ledger)
+    outcome, bound, values, states, ray = lp.solve_alone()
+    if outcome == Outcome.UNBOUNDED:
+        return _without_apex(task, problem, values[:n], ray[:n])
+    if outcome == Outcome.SOLVED:
+        ledger.submit(values[:n])
+    stop = ledger.certify(bound)
+    if stop != Stop.RUNNING:
+        return Verdict(stop)
+    y = np.maximum(problem.image @ values[:n] + problem.image_offset, problem.floor or -math.inf)
+    if outcome != Outcome.SOLVED or problem.function is None or not problem.function(y)[0] < 0:
+        # Only round-off keeps the gap open. A nearby point, and the objective's range, may have less of it.
+        local_solver(task.tape, ledger).descend(values[:n])
+        return Verdict(ledger.certify(task.tape.range(task.tape.objective)[0]) or Stop.STUCK)
+    if not len(movable(problem, states)):  # the equations leave no other point
+        return task.exhausted()
+    return Apex(problem, lp, values, states)
+
+
+def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) -> Verdict:
+    """The linear program is unbounded. The problem is too if the ray stays outside the region from some point on."""
+    step: float | None = 0.0
+    if problem.function is not None:
+        y, heading = problem.image @ x + problem.image_offset, problem.image @ ray
+        heading[np.abs(heading) <= 1e-13 * (np.abs(problem.image) @ np.abs(ray))] = 0.0
+        value, slope = problem.function(y)
+        if value < 0:
+            step = 2 * Crossing(problem.function, problem.floor).distance(y, heading)
+            # A convex function that rises keeps rising, but so far out the rise may be round-off.
+            far = y + min(step, 1e100) * heading
+            slope = problem.function(far)[1]
+            step = step if step < math.inf and slope @ heading > 1e-12 * (np.abs(slope) @ np.abs(heading)) else None
+        elif not slope @ heading >= 0:
+            step = None
+    if step is not None and task.tape.is_feasible(start := x + step * ray, task.ledger.tolerance):
+        task.ledger.submit(start)
+        return Verdict(Stop.CLOSED, Status.unbounded, "The objective improves without end along a ray.", ray)
+
+    from globopt.methods.bbp import default as bbp
+
+    verdict = bbp.solve(task)
+    note = "The linear program alone is unbounded, so cones have no apex and bbp did the search."
+    return verdict._replace(message=verdict.message or note)

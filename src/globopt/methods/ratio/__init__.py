@@ -1,0 +1,1 @@
+"""Fractional programming: one ratio, or the worst of several."""

@@ -1,0 +1,161 @@
+"""The root of a search: a first incumbent, and ranges for the nonconvex directions."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from globopt._core.codes import Outcome, Stop
+from globopt._core.nlp.local_lp import local_solver
+from globopt._core.relax.range_reduction import squeeze_ranges
+from globopt._core.relax.relaxation import Relaxation
+from globopt._core.search.branching import split_nodes
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
+from globopt.errors import StructureError
+from globopt.methods.shared.rays import unbounded_along
+from globopt.methods.task import Task, Verdict
+from globopt.structure.draft import Draft
+from globopt.structure.normal_form import simplify
+from globopt.structure.ratio import split_ratio
+from globopt.structure.rules.polynomials import separable_minorant
+
+_MOST_ROUNDS = 8
+_CUT_ROUNDS = 1  # for each end of a range
+_WORTH_ANOTHER_ROUND = 0.6  # the ranges have shrunk, on average, to this share
+_MOST_RAYS = 12
+_MOST_FREE_VARIABLES = 100
+
+
+def narrow_root(task: Task, skip: frozenset[int] = frozenset()) -> Verdict | None:
+    """Narrow the ranges of ``task.tape`` to the points that can beat the incumbent, except those in ``skip``.
+
+    Returns a verdict if that settles the problem. Some ranges may stay infinite.
+    """
+    verdict = _narrow(task, skip)
+    can_cap = verdict is None and open_nodes(task.tape) and task.ledger.fun < math.inf
+    if can_cap and (_cap_ratio(task) or _cap_minorant(task)):
+        verdict = _narrow(task, skip)
+    return verdict or (_follow_rays(task) if open_nodes(task.tape) or task.ledger.bound == -math.inf else None)
+
+
+def open_nodes(tape: Tape) -> list[int]:
+    """The nonconvex directions whose range is infinite."""
+    return [node for node in split_nodes(tape) if not math.isfinite(tape.range(node)[1] - tape.range(node)[0])]
+
+
+def no_bound(task: Task, tape: Tape, node: int) -> StructureError:
+    side = "upper" if tape.range(node)[1] == math.inf else "lower"
+    return StructureError(
+        f"The problem is not convex in {task.describe(tape, node)}, and no {side} bound on that follows from the "
+        "constraints or the objective. Give its variables bounds with lb= and ub=; the answer then holds within them."
+    )
+
+
+def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
+    ledger, tape = task.ledger, task.tape
+    local = local_solver(tape, ledger)
+    for turn in range(_MOST_ROUNDS):
+        relaxation = Relaxation(tape, ledger.clock)
+        outcome = relaxation.minimize([tape.objective], [1.0], 8)
+        if outcome in (Outcome.SOLVED, Outcome.UNBOUNDED):
+            ledger.submit(relaxation.point)
+        stop = ledger.certify(max(relaxation.bound, tape.range(tape.objective)[0]))
+        if stop == Stop.RUNNING and (turn == 0 or ledger.fun == math.inf or outcome == Outcome.UNBOUNDED):
+            local.descend(relaxation.point)
+            if outcome != Outcome.SOLVED or (ledger.fun == math.inf and open_nodes(tape)):
+                for start in _spread(tape, turn):
+                    local.descend(start)
+            stop = ledger.certify(-math.inf)
+        if stop != Stop.RUNNING:
+            return Verdict(stop)
+
+        nodes = [node for node in split_nodes(tape) if node not in skip]
+        lo, hi = tape.all_ranges()
+        free = np.flatnonzero(hi[: tape.n] - lo[: tape.n] == math.inf).tolist()
+        if turn > 0 and len(free) <= _MOST_FREE_VARIABLES and open_nodes(tape):
+            nodes = sorted({*nodes, *free})
+        before = (hi - lo)[nodes]
+        scales = tape.scales()
+        tape.narrow(tape.objective, -math.inf, ledger.fun + 1e-12 * abs(ledger.fun))
+        if not analyse(tape):
+            return task.exhausted()
+        if np.abs(np.log10(tape.scales() / scales)).max() > 2:  # an LP is only as sound as its scales
+            relaxation = Relaxation(tape, ledger.clock)
+        if squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE:
+            # A strictly feasible incumbent is a point of that LP, so the verdict is left to the search.
+            x = ledger.x
+            return None if x is not None and tape.is_feasible(x, 0.0) else task.exhausted()
+        if not analyse(tape):
+            return task.exhausted()
+        lo, hi = tape.all_ranges()
+        after = (hi - lo)[nodes]
+        needs_point = ledger.fun == math.inf
+        if not _has_shrunk(before, after) and (np.isfinite(after).all() or (turn > 0 and not needs_point)):
+            break
+    stop = ledger.certify(tape.range(tape.objective)[0])
+    return None if stop == Stop.RUNNING else Verdict(stop)
+
+
+def _has_shrunk(before: Floats, after: Floats) -> bool:
+    measured = np.isfinite(after) & (before > 0)
+    return bool(measured.any()) and (after[measured] / before[measured]).mean() < _WORTH_ANOTHER_ROUND
+
+
+def _spread(tape: Tape, turn: int) -> list[Floats]:
+    """Starting points for when the relaxation offers none: a fixed, evenly spread sequence around the origin."""
+    lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
+    scales, golden = np.minimum(tape.scales()[: tape.n] * 2.0**turn, hi - lo), (math.sqrt(5) - 1) / 2
+    centre = np.clip(0.0, lo + scales / 2, hi - scales / 2)
+    shares = ((np.arange(1, tape.n + 1) ** 2 * golden * count) % 1 - 0.5 for count in (2 * turn + 1, 2 * turn + 2))
+    return [np.clip(centre + share * scales, lo, hi) for share in shares]
+
+
+def _follow_rays(task: Task) -> Verdict | None:
+    """Try the rays along which the relaxation's objective or a nonconvex direction has no end."""
+    tape, ledger = task.tape, task.ledger
+    lo, hi = tape.all_ranges()
+    if np.isfinite((hi - lo)[: tape.n]).all():
+        return None
+    relaxation = Relaxation(tape, ledger.clock)
+    questions = [(tape.objective, 1.0)]
+    for node in open_nodes(tape)[:_MOST_RAYS]:
+        questions += [(node, sign) for sign, end in zip((1.0, -1.0), tape.range(node), strict=True) if math.isinf(end)]
+    rays, start = [], None
+    for node, sign in questions:
+        if relaxation.minimize([node], [sign]) == Outcome.UNBOUNDED and relaxation.ray.any():
+            rays.append(relaxation.ray / np.abs(relaxation.ray).max())
+            start = relaxation.point
+    pairs = [a + b for i, a in enumerate(rays[:6]) for b in rays[:i]]
+    x = ledger.x
+    return unbounded_along(task, (x, start), [*rays, *pairs, sum(rays, np.zeros(tape.n)), *([] if x is None else [x])])
+
+
+def _cap_ratio(task: Task) -> bool:
+    """State that a ratio objective is at most the incumbent without the ratio, which may show a bounded set."""
+    ratio, fun = split_ratio(task.tape), task.ledger.fun
+    if ratio is None:
+        return False
+    draft, level = Draft(task.tape), fun + 1e-3 * abs(fun) - ratio.offset
+    draft.graph.require(Rows.add((ratio.numerator, ratio.denominator), (1.0, -level)), -math.inf, 0.0)
+    draft.commit()
+    if not simplify(draft, allow_products=False):
+        return False
+    task.tape = draft.tape
+    return True
+
+
+def _cap_minorant(task: Task) -> bool:
+    """Bound the variables by where a simpler function below the objective is at most the incumbent."""
+    tape, minorant = task.tape, separable_minorant(task.tape)
+    if minorant is None:
+        return False
+    minorant.narrow(minorant.objective, -math.inf, task.ledger.fun + 1e-6 * abs(task.ledger.fun))
+    if not analyse(minorant):
+        return False
+    for j in range(tape.n):
+        tape.narrow(j, *minorant.range(j))
+    return analyse(tape)

@@ -1,0 +1,1 @@
+"""One solve: prepare, choose a method, apply remedies, verify."""

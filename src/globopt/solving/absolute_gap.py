@@ -1,0 +1,53 @@
+"""The default ``atol``, which follows the objective's units."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from globopt._core.ledger import Ledger
+from globopt._core.tape.ranges import enclosures
+from globopt.modeling.model import Model
+from globopt.structure.normal_form import NormalForm
+
+_SHARE = 1e-8  # of the objective's size, or of 1
+
+
+def default_atol(model: Model, form: NormalForm) -> float:
+    return _SHARE * min(1.0, _size_at_root(model, form))
+
+
+def reopen_gap(ledger: Ledger) -> bool:
+    """Wide bounds can hide that an objective is tiny. If it is so all around the incumbent, ask for a smaller gap."""
+    tape, x, gap = ledger.tape, ledger.x, ledger.fun - ledger.bound
+    if x is None or gap <= ledger.rtol * abs(ledger.fun):
+        return False
+    lower, upper = (ends[: tape.n] for ends in tape.all_limits())
+    reach = np.maximum(np.abs(x), 1.0)
+    lo, hi = enclosures(tape, np.maximum(x - reach, lower).tolist(), np.minimum(x + reach, upper).tolist())
+    atol = _SHARE * max(-lo[tape.objective], hi[tape.objective])
+    if not 0 < atol < 0.1 * gap:
+        return False
+    ledger.lower_atol(atol)
+    return True
+
+
+def _size_at_root(model: Model, form: NormalForm) -> float:
+    """An enclosure of the objective's magnitude. Where the constraints pin the objective near 0, it is kept above
+    the round-off of the objective's terms."""
+    tape, (typed, shift, *_) = form.tape, form.lifted
+    lo, hi = tape.range(tape.objective)
+    size = max(-lo, hi) if math.isfinite(hi - lo) else float(tape.scales()[tape.objective])
+    if size >= 1e-3:
+        return size
+    least, most = enclosures(
+        typed, *((ends - (0.0 if shift is None else shift)).tolist() for ends in (model.lb, model.ub))
+    )
+    floors = [max(-least[typed.objective], most[typed.objective])]
+    if not tape.functions:
+        lower, upper = (ends[: tape.n] for ends in tape.all_ranges())
+        floors.append(
+            tape.sensitivity(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0), tape.objective)
+        )
+    return max(size, *(1e-5 * floor if math.isfinite(floor) else 0.0 for floor in floors))

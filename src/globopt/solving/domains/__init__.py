@@ -1,0 +1,1 @@
+"""Proving that denominators and logarithms stay clear of zero."""

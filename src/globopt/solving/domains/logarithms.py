@@ -1,0 +1,70 @@
+"""Logarithms in the objective whose argument may fall to zero."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+
+from globopt._core.codes import BELOW, Op, Stop
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.rows import Rows
+from globopt._typing import Floats
+from globopt.methods.task import Task, Verdict
+from globopt.result import Status
+from globopt.solving.domains.zeros import Ended, ZeroHunt
+from globopt.structure.draft import Draft
+
+_SHARES = (1e-6, 1e-8, 1e-10)
+
+
+def settle_logarithms(task: Task, solve: Callable[[Task], Verdict], edge: Floats | None = None) -> Verdict | None:
+    """Bound each such argument away from zero, or show that the objective falls without end as it gets there.
+
+    ``edge`` is a point that a search has already pushed towards such a zero.
+    """
+    tape = task.tape
+    if tape.range(tape.objective)[0] > -math.inf:
+        return None
+    used = set(tape.below((tape.objective,)))
+    arguments = [tape.arguments(j)[0] for j in tape.nodes(Op.LOG) if j in used and tape.needs(j) & BELOW]
+    doubtful = [node for node in arguments if tape.range(node)[0] <= 0]
+    try:
+        for node in doubtful:
+            hunt = ZeroHunt(task, node, solve)
+            zero = hunt.approach(1.0) if edge is None else edge
+            if zero is not None and _falls_towards(task, zero, _inner_point(hunt)):
+                name = task.describe(tape, node)
+                message = f"The objective improves without end as {name}, under a logarithm, falls to 0."
+                return Verdict(Stop.CLOSED, Status.unbounded, message)
+    except Ended as ended:
+        return Verdict(ended.args[0])
+    return None if not doubtful or analyse(tape) else task.exhausted()
+
+
+def _inner_point(hunt: ZeroHunt) -> Floats | None:
+    """A feasible point where the argument is well above zero."""
+    tape, draft = hunt.task.tape, Draft(hunt.task.tape)
+    scale = max(float(tape.scales()[hunt.node]), abs(tape.terms(hunt.node)[2]))
+    draft.graph.forget_ranges()  # they may hold only the points that beat the incumbent
+    draft.commit(draft.graph.maximum([tape.rows((hunt.node,)).scale(-1.0), Rows.constant(-scale)]))
+    ledger = hunt.minimise(draft.tape, 1e-12 * scale)
+    if ledger.bound >= 0 and hunt.task.ledger.x is None:  # the logarithm is defined nowhere
+        raise Ended(hunt.task.ledger.certify(math.inf))
+    return ledger.x
+
+
+def _falls_towards(task: Task, edge: Floats, inner: Floats | None) -> bool:
+    """Whether the segment is feasible near the edge, and each hundredfold step towards it gains as much as the last."""
+    if inner is None:
+        return False
+    tape, ledger = task.tape, task.ledger
+    points = [edge + share * (inner - edge) for share in _SHARES]
+    if not all(tape.is_feasible(point, ledger.tolerance) for point in points):
+        return False
+    values = [tape.values(point)[tape.objective] for point in points]
+    gains = [before - after for before, after in itertools.pairwise(values)]
+    ledger.submit(points[0])
+    return all(
+        math.inf > later >= 0.999 * earlier > 1e-9 * abs(values[0]) for earlier, later in itertools.pairwise(gains)
+    )

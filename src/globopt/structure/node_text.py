@@ -1,0 +1,69 @@
+"""Nodes of a tape in the user's terms."""
+
+from __future__ import annotations
+
+from globopt._core.codes import Op
+from globopt._core.tape.tape import Tape
+from globopt.modeling.model import Model
+from globopt.modeling.text import describe
+
+_NAMES = {
+    Op.EXP: "exp",
+    Op.LOG: "log",
+    Op.ABS: "abs",
+    Op.X_LOG_X: "x_log_x",
+    Op.POLYNOMIAL: "polynomial",
+    Op.MAX: "max",
+    Op.NORM: "norm",
+}
+_SHOWN = 3
+
+
+class Describer:
+    """Writes a node as a short formula in the model's variable names."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def __call__(self, tape: Tape, node: int, depth: int = 3) -> str:
+        kind = tape.kind(node)
+        if kind == Op.VARIABLE:
+            return self.variable(node)
+        if depth < 0:
+            return "..."
+        if kind == Op.LINEAR:
+            return self._sum(tape, node, depth)
+        arguments = tape.arguments(node)
+        texts = [self(tape, argument, depth - 1) for argument in arguments[:_SHOWN]]
+        if kind in (Op.POWER, Op.PRODUCT, Op.RATIO, Op.SQUARE_RATIO):
+            u, v = (text if " " not in text else f"({text})" for text in (texts[0], texts[-1]))
+            if kind == Op.POWER:
+                return f"{u}**{tape.parameter(node):g}"
+            return f"{u} * {v}" if kind == Op.PRODUCT else f"{u} / {v}" if kind == Op.RATIO else f"{u}**2 / {v}"
+        name = _NAMES.get(kind, "log_sum_exp")
+        if kind == Op.OPAQUE:
+            box = getattr(tape.functions[int(tape.parameter(node))], "box", None)
+            name = "g" if box is None else box.name
+        return f"{name}({', '.join(texts + ['...'] * (len(arguments) > _SHOWN))})"
+
+    def variable(self, index: int) -> str:
+        for variable in self._model.variables:
+            if index < variable.size:
+                return describe(variable, index)
+            index -= variable.size
+        return "an auxiliary variable"
+
+    def _sum(self, tape: Tape, node: int, depth: int) -> str:
+        terms, weights, offset = tape.terms(node)
+        # Nonlinear terms come last on a tape, and tell the reader most.
+        shown = range(len(terms)) if len(terms) <= _SHOWN else range(len(terms) - _SHOWN + 1, len(terms))
+        parts = []
+        for i in shown:
+            factor = "" if abs(weights[i]) == 1 else f"{abs(weights[i]):.4g}*"
+            parts.append(f"{'-' if weights[i] < 0 else '+'} {factor}{self(tape, terms[i], depth - 1)}")
+        if len(terms) > _SHOWN:
+            parts.append("+ ...")
+        elif offset or not terms:
+            parts.append(f"{'-' if offset < 0 else '+'} {abs(offset):.4g}")
+        text = " ".join(parts)
+        return text[2:] if text[0] == "+" else "-" + text[2:]

@@ -1,0 +1,109 @@
+"""Quadratic forms as matrices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from globopt._core.codes import Op
+from globopt._core.tape.builder import TapeBuilder
+from globopt._core.tape.quadratic_blocks import factors
+from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
+
+_ROUNDING = 2 * np.finfo(float).eps
+_FAR_CENTRE = 1e3
+
+
+@dataclass(slots=True)
+class Form:
+    """``bases @ matrix @ bases + rest``, where each base is one of ``nodes`` less a constant; ``rest`` is affine."""
+
+    nodes: list[int]
+    bases: Rows
+    matrix: Floats
+    rest: Rows
+    noise: Floats  # per base, the size of the terms whose rounding its entries carry
+
+    def diagonalise(self) -> tuple[Floats, Floats]:
+        """Return rising weights and rows of directions with ``matrix = directions.T @ diag(weights) @ directions``.
+
+        The matrix is first scaled to unit size in every base, so that a weight is dropped only if it is round-off in
+        any units.
+        """
+        matrix, size = self.matrix, len(self.matrix)
+        scale = np.sqrt(self.noise)
+        if not scale.all() or np.abs(matrix / scale / scale[:, None]).max() > 4:  # the diagonal does not set the size
+            scale, sizes = np.ones(size), np.maximum(np.abs(matrix), np.diag(self.noise))
+            for _ in range(8):  # Ruiz's equilibration
+                largest = (sizes / scale).max(axis=1) / scale
+                scale = scale * np.sqrt(np.where(largest > 0, largest, 1.0))
+        unit = matrix / scale / scale[:, None]
+        diagonal = unit.diagonal()
+        if size > 8 and (diagonal.min() > 0 or diagonal.max() < 0):
+            sign = np.sign(diagonal[0])
+            try:
+                factor = np.linalg.cholesky(sign * unit)
+            except np.linalg.LinAlgError:
+                pass
+            else:
+                if factor.diagonal().min() > 1e-5:
+                    return np.full(size, sign), factor.T * scale
+        values, vectors = np.linalg.eigh(unit)
+        kept = np.abs(values) > _ROUNDING * (size + 4) * max(-values[0], values[-1], 1.0)
+        return values[kept], vectors.T[kept] * scale
+
+    def as_squares(self, graph: TapeBuilder, weights: Floats, directions: Floats) -> Rows:
+        if not len(weights):
+            return self.rest
+        return self.rest + graph.apply(Op.POWER, self.bases.premultiply(directions), 2.0).premultiply(weights)
+
+    def as_products(self, graph: TapeBuilder) -> Rows:
+        i, j = np.nonzero(np.triu(self.matrix))
+        products = graph.multiply(self.bases.take(i), self.bases.take(j))
+        return self.rest + products.premultiply(np.where(i == j, 1.0, 2.0) * self.matrix[i, j])
+
+
+def is_square(tape: Tape, node: int) -> bool:
+    return tape.kind(node) == Op.POWER and tape.parameter(node) == 2
+
+
+def is_quadratic(tape: Tape, node: int) -> bool:
+    """Whether the node is a square or a product of affine forms."""
+    return (is_square(tape, node) or tape.kind(node) == Op.PRODUCT) and all(map(tape.is_affine, tape.arguments(node)))
+
+
+def expand(tape: Tape, terms: list[int], weights: list[float]) -> Form:
+    """Multiply out a weighted sum of squares and products."""
+    left, right = factors(tape, terms)
+    count, squares = len(terms), left == right
+    arguments = tape.rows(left if squares else left + right)
+    nodes, matrix = arguments.dense()
+    offsets, bases = arguments.offsets(), Rows.of(nodes.tolist())
+    scaled = np.array(weights)[:, None] * matrix[:count]
+    rest = Rows.constant(0.0)
+    if offsets.any():
+        if (np.abs(offsets) > _FAR_CENTRE * np.abs(matrix).max(axis=1)).any():
+            # Multiplied out around zero, terms such as (x - 1e6)**2 would cancel.
+            centre = np.linalg.lstsq(matrix, -offsets)[0]
+            bases, offsets = bases - Rows.constant(centre), offsets + matrix @ centre
+        near = offsets[:count] * weights
+        slope = offsets[-count:] @ scaled + near @ matrix[-count:]
+        rest = bases.premultiply(slope) + Rows.constant(near @ offsets[-count:])
+    half = scaled.T @ matrix[-count:]
+    return Form(nodes.tolist(), bases, 0.5 * (half + half.T), rest, np.abs(scaled * matrix[-count:]).sum(axis=0))
+
+
+def rebalance(weights: Floats, directions: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """The same form, in directions that are orthogonal when each base is measured by its width.
+
+    An indefinite form has many splits into squares, and this one has the smallest terms on the box.
+    """
+    basis, factor = np.linalg.qr((directions * widths).T)
+    pivots = np.abs(factor.diagonal())
+    if not pivots.min() > 1e-4 * pivots.max():
+        return weights, directions
+    values, vectors = np.linalg.eigh(factor * weights @ factor.T)
+    return values, (basis @ vectors).T / widths

@@ -1,0 +1,1 @@
+"""Rules that rewrite a tape to show its curvature."""

@@ -1,0 +1,121 @@
+"""Gathering the squares and products of a sum into one quadratic form, and writing it to show its curvature."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from globopt._core.codes import ABOVE, BELOW, Op
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.builder import TapeBuilder
+from globopt._core.tape.quadratic_blocks import factors, quadratic_blocks
+from globopt._core.tape.rows import Rows
+from globopt._typing import Floats
+from globopt.errors import StructureError
+from globopt.structure.draft import Draft
+from globopt.structure.quadratic_form import expand, rebalance
+
+WIDEST_FORM = 3000  # variables in one quadratic form
+_WIDEST_MIXED_SQUARES = 1000  # beyond this, squares of both signs stay as typed
+_MOST_PRODUCTS = 700
+_FEW_PRODUCTS = 12
+_SEARCHABLE_RANK = 30
+_LOW_RANK = 4  # up to here a search over squares is short, however many products there are
+
+
+def gather_quadratics(draft: Draft, *, allow_products: bool) -> None:
+    """Rewrite each group of interacting squares and products as independent squares.
+
+    With ``allow_products``, a sparse nonconvex form becomes products of single nodes instead, which boxes bound
+    more tightly.
+    """
+    gatherer = _Gatherer(draft, allow_products)
+    for node, blocks in quadratic_blocks(draft.tape):
+        dropped, added = set(), []
+        for terms, weights, width in blocks:
+            rewritten = gatherer.rewrite(node, terms, weights, width)
+            if rewritten is not None:
+                dropped.update(terms)
+                added.append(rewritten)
+        if added:
+            draft.replace_terms(node, dropped, added)
+
+
+class _Gatherer:
+    def __init__(self, draft: Draft, allow_products: bool) -> None:
+        self.draft, self.tape, self.allow_products = draft, draft.tape, allow_products
+        self.is_analysed = False
+
+    def sides(self, node: int) -> int:
+        if not self.is_analysed:
+            self.is_analysed = analyse(self.tape, 1)
+        return self.tape.needs(node) or BELOW | ABOVE
+
+    def rewrite(self, node: int, terms: list[int], weights: list[float], width: int) -> Rows | None:
+        """The block in its best form, or None if it is best as typed."""
+        tape, (left, right) = self.tape, factors(self.tape, terms)
+        if left == right and (min(weights) > 0 or max(weights) < 0):
+            is_long = width + 1 < len(terms) and len(terms) * width <= WIDEST_FORM**2
+            return _fewer_squares(self.draft.graph, tape.rows(left), weights) if is_long else None
+        if left == right and width > _WIDEST_MIXED_SQUARES:
+            return None
+        if width > WIDEST_FORM:
+            raise StructureError(
+                f"A quadratic form links {width:,} variables, and the limit is {WIDEST_FORM:,}. "
+                "Write it with sum_squares, which has no such limit."
+            )
+        form = expand(tape, terms, weights)
+        values, directions = form.diagonalise()
+        is_indefinite = len(values) and values[0] < 0 < values[-1]
+        may_be_sparse = self.allow_products and len(values) > _LOW_RANK and np.count_nonzero(form.matrix) <= 5 * width
+        sides = self.sides(node) if is_indefinite or may_be_sparse else 0
+        rank = _wrong_signs(values, sides)
+        if rank:
+            typed = sum(
+                u != v or bool(_wrong_signs(np.array(w), sides)) for u, v, w in zip(left, right, weights, strict=True)
+            )
+            if self.allow_products and left != right and _prefers_products(form.matrix, sides, rank):
+                return form.as_products(self.draft.graph)
+            if typed <= rank and (self.allow_products or left == right):
+                return None
+            if is_indefinite and rank <= _SEARCHABLE_RANK:
+                lo, hi = (ends[form.nodes] for ends in tape.all_ranges())
+                if (hi > lo).all() and (hi - lo).max() < math.inf:
+                    values, directions = rebalance(values, directions, hi - lo)
+        return form.as_squares(self.draft.graph, values, directions)
+
+
+def split_products(draft: Draft) -> None:
+    """Write each nonconvex product of two affine factors as a difference of squares. The tape is analysed."""
+    tape = draft.tape
+    scales = None
+    for node in tape.nodes(Op.PRODUCT):
+        u, v = tape.arguments(node)
+        if tape.nonconvex_sides(node) and tape.is_affine(u) and tape.is_affine(v):
+            scales = tape.scales() if scales is None else scales
+            balance = np.sqrt(scales[v] / scales[u])
+            halves = tape.rows((u, v)).premultiply(np.array([[balance, 1 / balance], [balance, -1 / balance]]))
+            draft.graph.redefine(node, draft.graph.apply(Op.POWER, halves, 2.0).premultiply(np.array([0.25, -0.25])))
+
+
+def _fewer_squares(graph: TapeBuilder, arguments: Rows, weights: list[float]) -> Rows:
+    """More squares than dimensions: a QR factor has the same sum, and no cancellation."""
+    bases, matrix = arguments.dense()
+    weighted = np.column_stack([matrix, arguments.offsets()]) * np.sqrt(np.abs(weights))[:, None]
+    factor = np.asarray(np.linalg.qr(weighted, mode="r"))
+    rows = Rows.concatenate([Rows.of(bases.tolist()), Rows.constant(1.0)]).premultiply(factor)
+    return graph.apply(Op.POWER, rows, 2.0).sum().scale(np.sign(weights[0]))
+
+
+def _wrong_signs(values: Floats, sides: int) -> int:
+    """How many squares with these weights are nonconvex on the sides that matter."""
+    return int(np.count_nonzero(values < 0) * bool(sides & BELOW) + np.count_nonzero(values > 0) * bool(sides & ABOVE))
+
+
+def _prefers_products(matrix: Floats, sides: int, rank: int) -> bool:
+    pairs = (np.count_nonzero(matrix) - np.count_nonzero(matrix.diagonal())) // 2
+    squares = _wrong_signs(matrix.diagonal(), sides)
+    if rank > _LOW_RANK:
+        return bool(pairs <= _MOST_PRODUCTS)
+    return bool(pairs + squares <= 2 * rank or (pairs <= _FEW_PRODUCTS and not matrix.diagonal().any()))

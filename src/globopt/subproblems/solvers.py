@@ -1,0 +1,74 @@
+"""Which solver takes a convex problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from globopt._core.base.clock import Clock
+from globopt._core.codes import Op
+from globopt._core.nlp.cutting_planes import TangentSolver
+from globopt._core.nlp.newton import NewtonSolver
+from globopt._core.nlp.roles import ConvexSolver, FallbackSolver
+from globopt._core.tape.tape import Tape
+
+# Rows times columns. Beyond the first a sparse problem goes to HiGHS, and beyond the second any problem.
+_SMALL_LP, _DENSE_LP = 40_000, 20_000_000
+_NEWTON_VARIABLES = 1200
+_FEW_CURVED = 8  # with no more curved terms or variables than this, tangent cuts converge in a few hundred pivots
+
+Builder = Callable[[Tape, Clock], ConvexSolver]
+
+
+def is_linear(tape: Tape) -> bool:
+    return tape.widest == 0
+
+
+def suits_dense_simplex(tape: Tape) -> bool:
+    cells = (tape.size - tape.n + 1) * (tape.size - tape.kinds().count(Op.LINEAR))
+    return cells <= _SMALL_LP or (cells <= _DENSE_LP and tape.entries >= 0.05 * cells)
+
+
+def convex_solver(tape: Tape, clock: Clock) -> ConvexSolver:
+    """A solver for an analysed tape with no nonconvex side, which falls back on others where it cannot certify."""
+    return _chain(candidates(tape), tape, clock)
+
+
+def candidates(tape: Tape) -> list[Builder]:
+    """The solvers that can take the tape, the most promising first."""
+    kinds, dense = tape.kinds(), suits_dense_simplex(tape)
+    kinked = kinds.count(Op.ABS) + kinds.count(Op.MAX)
+    curved = tape.size - tape.n - kinds.count(Op.LINEAR) - kinked
+    fits = dense or (tape.size - tape.n) * tape.size <= _DENSE_LP / 5
+    cuts: list[Builder] = [TangentSolver] if fits else []
+    if not curved:
+        return [TangentSolver, _highs] if dense else [_highs, *cuts]
+    if Op.OPAQUE in kinds or Op.POLYNOMIAL in kinds:
+        return [TangentSolver] if kinked or Op.OPAQUE in kinds else [NewtonSolver, TangentSolver]
+    few = dense and (tape.n <= _FEW_CURVED or (curved <= _FEW_CURVED and tape.widest <= _FEW_CURVED))
+    rest: list[Builder] = [TangentSolver, _clarabel] if few else [_clarabel, *cuts]
+    if kinked or tape.n > _NEWTON_VARIABLES or (tape.n > 200 and tape.entries < 10 * tape.n):
+        return rest
+    return [NewtonSolver, *rest] if few else [NewtonSolver, _daqp_or_clarabel, *rest]
+
+
+def _chain(builders: list[Builder], tape: Tape, clock: Clock) -> ConvexSolver:
+    first = builders[0](tape, clock)
+    return FallbackSolver(first, lambda: _chain(builders[1:], tape, clock)) if builders[1:] else first
+
+
+def _highs(tape: Tape, clock: Clock) -> ConvexSolver:
+    from globopt.subproblems.highs import highs_solver
+
+    return highs_solver(tape, clock)
+
+
+def _clarabel(tape: Tape, clock: Clock) -> ConvexSolver:
+    from globopt.subproblems.clarabel import clarabel_solver
+
+    return clarabel_solver(tape, clock)
+
+
+def _daqp_or_clarabel(tape: Tape, clock: Clock) -> ConvexSolver:
+    from globopt.subproblems.quadratic import daqp_solver, is_quadratic_program
+
+    return daqp_solver(tape, clock) if is_quadratic_program(tape) else _clarabel(tape, clock)

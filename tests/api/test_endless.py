@@ -1,0 +1,48 @@
+"""Objectives that improve without end or towards a limit, and some that only seem to."""
+
+import numpy as np
+import pytest
+
+import globopt as go
+
+
+@pytest.mark.parametrize("method", ["auto", "box", "sam"])
+def test_a_black_box_on_a_box_is_not_unbounded(method):
+    dome = go.concave(lambda y: -(y @ y), lambda y: -2 * y)
+    result = go.minimize(dome(go.Variable(2, lb=0, ub=2)), method=method)
+    assert result.success and result.fun == pytest.approx(-8)
+
+
+def test_a_concave_black_box_on_a_cone_is_unbounded():
+    dome = go.concave(lambda y: -(y @ y), lambda y: -2 * y)
+    assert go.minimize(dome(go.Variable(2, lb=0))).status == "unbounded"
+
+
+def test_the_result_of_an_unbounded_problem_starts_its_ray():
+    x = go.Variable(4, lb=[-1, -1, -np.inf, -3], ub=[np.inf, np.inf, -2, np.inf])
+    result = go.minimize(go.prod(x))
+    assert result.status == "unbounded" and np.prod(result.x + 1e9 * result.ray) < -1e6
+
+
+def test_cross_products_under_higher_powers_need_no_bounds():
+    x = go.Variable(2)
+    result = go.minimize(go.sum(x**4) - 4 * x[0] * x[1] - x[0] ** 2 - x[1] ** 2)
+    assert result.success and result.fun == pytest.approx(-4.5)
+
+
+def test_a_denominator_that_grows_slowly_along_a_ray_still_bounds_the_ratio():
+    x = go.Variable(2, lb=0)
+    result = go.maximize(x[0] / (1 + x[0] - x[1]), [x[1] <= (1 - 1e-7) * x[0]])
+    assert result.status != "unbounded" and result.bound == pytest.approx(1e7, rel=1e-3)
+
+
+def test_a_limit_that_is_also_attained_is_not_called_unattained():
+    x = go.Variable(lb=0)
+    for objective in (go.exp(-x) * abs(x * x - 2), go.maximum(go.exp(-x), 1e-12)):
+        assert go.minimize(objective).status == "optimal"
+    assert go.minimize(go.exp(-x) + 1 / (x + 1)).status == "unattained"
+
+
+def test_a_sparse_linear_program_with_a_slight_endless_slope_is_not_optimal():
+    x, y, w = go.Variable(lb=0), go.Variable(lb=0), go.Variable(400, lb=0, ub=1)
+    assert go.minimize(x - (1 + 1e-9) * y + go.sum(w), [x >= y, w[1:] + w[:-1] <= 1]).bound == -np.inf

@@ -1,0 +1,100 @@
+"""Huge, tiny and cancelling numbers, each with a closed-form answer."""
+
+import math
+
+import numpy as np
+import pytest
+
+import globopt as go
+
+
+def test_a_polynomial_row_that_holds_only_at_a_flat_root():
+    x = go.Variable(2, lb=0, ub=2)
+    result = go.maximize(x[0] ** 2 * (x[0] + x[1]), [x[1] * (x[1] * x[1]) <= 0])
+    assert result.success and result.fun == pytest.approx(8)
+
+
+def test_equations_whose_terms_all_vanish():
+    x = go.Variable(lb=0, ub=2)
+    result = go.maximize((3 * x - 1) * (x + 2), [x * (2 * x + 1) == 0, go.exp(x) == 1])
+    assert result.success and result.fun == pytest.approx(-2)
+
+
+def test_a_corner_that_is_feasible_up_to_the_round_off_of_its_offsets():
+    x = go.Variable(2, lb=[9.999, 100.001], ub=[9.999, 100.002])
+    y = x / 0.001 - np.array([1e4, 1e5])
+    for method in ("auto", "conical"):
+        assert go.minimize(y[1], [2 * y[0] - y[1] <= -4], method=method).fun == pytest.approx(2)
+
+
+def test_an_objective_that_the_constraints_pin_to_zero():
+    x = go.Variable(2, lb=[0, 1], ub=[4, 2])
+    result = go.maximize((x[1] - x[0]) * (x[1] - 1), [go.sum(x) == 4, x[1] * x[1] == 4], max_iter=1000)
+    assert result.success and abs(result.fun) < 1e-9
+
+
+def test_a_small_optimum_in_a_wide_range_gets_a_relative_gap():
+    x = go.Variable(2, lb=-10, ub=10)
+    result = go.minimize(1e-3 * (0.06 + go.sum_squares(x - 1) / (go.sum_squares(x) + 1) + (x[0] - x[1]) ** 4))
+    assert result.fun == pytest.approx(6e-5, rel=1e-6) and result.gap <= 1e-6 * result.fun
+
+
+def test_a_gap_below_round_off_ends_instead_of_hanging():
+    x = go.Variable(2, lb=-2, ub=2)
+    result = go.minimize(go.sum(x**4 - 3 * x**2) + x[0] * x[1], rtol=0, atol=0, max_iter=100_000)
+    assert result.status in ("optimal", "numerical_error") and result.fun == pytest.approx(-6.125)
+
+
+@pytest.mark.parametrize("far", [1e4, 1e16, 1e20, 1e30])
+def test_a_huge_term_does_not_absorb_the_rest_of_its_row(far):
+    x, y = go.Variable(lb=-far, ub=far), go.Variable(lb=0, ub=1)
+    assert go.minimize(x, [x**5 + y >= -31]).fun == pytest.approx(-2)
+    assert go.maximize(x, [x + y <= 1]).fun == pytest.approx(1)
+    assert go.maximize(1e13 * x, [x + y <= 1e-13]).fun == pytest.approx(1)
+
+
+def test_diagonal_entries_at_round_off_do_not_hide_a_form():
+    x = go.Variable(3, lb=-1, ub=1)
+    form = 1e-17 * go.sum_squares(x[:2]) + x[0] * x[1] + x[1] * x[2] + x[0] * x[2] - x[2] ** 2
+    for method in ("auto", "sam"):
+        assert go.minimize(form, method=method).fun == pytest.approx(-2)
+
+
+@pytest.mark.parametrize("far", [1e6, 1e20])
+def test_wide_bounds_do_not_end_the_solve_of_a_tiny_objective_early(far):
+    x = go.Variable(lb=-far, ub=far)
+    grid = np.linspace(-3, 3, 600_001)
+    result = go.minimize(1e-13 * ((x * x - 4) ** 2 + x))
+    assert result.success and 1e13 * result.fun == pytest.approx(((grid**2 - 4) ** 2 + grid).min(), rel=1e-5)
+
+
+def test_a_high_power_far_from_the_origin():
+    x = go.Variable(lb=49, ub=51.2)
+    result = go.minimize((x - 50) ** 8 - (x - 50) ** 2, max_iter=1000)
+    assert result.success and result.fun == pytest.approx(0.25 ** (4 / 3) - 0.25 ** (1 / 3))
+
+
+@pytest.mark.parametrize(
+    ("formula", "ub", "best"),
+    [
+        (lambda x: x**8 * (1e6 - x), np.inf, (8e6 / 9) ** 8 * 1e6 / 9),
+        (lambda x: x**5 * (1e12 - x), np.inf, (5e12 / 6) ** 5 * 1e12 / 6),
+        (lambda x: x**8 * (1e12 - x), 1e20, (8e12 / 9) ** 8 * 1e12 / 9),
+        (lambda x: go.exp(x) * (120 - x), np.inf, math.exp(119)),
+        (lambda x: go.exp(x) * (200 - x), 250, math.exp(199)),
+        (lambda x: go.exp(x) - go.exp(2 * x - 200), 250, math.exp(200) / 4),
+        (lambda x: go.exp(x) - go.exp(2 * x - 120), np.inf, math.exp(120) / 4),
+    ],
+)
+def test_huge_values_get_a_valid_bound_or_a_refusal(formula, ub, best):
+    try:
+        result = go.maximize(formula(go.Variable(lb=0, ub=ub)), max_iter=5000)
+    except go.StructureError as error:
+        assert "bound" in str(error)
+    else:
+        assert result.bound >= best * (1 - 1e-9) and result.status != "unbounded"
+
+
+def test_a_small_slope_towards_a_distant_optimum_is_not_round_off():
+    u, v = go.Variable(), go.Variable()
+    assert go.minimize((u - v) ** 2 + (v / 1e9 - 1) ** 2, max_iter=5000).bound <= 1e-12

@@ -1,0 +1,173 @@
+"""The CVXPY bridge: each atom against CVXPY's own value, then whole problems."""
+
+import subprocess
+import sys
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import sparse
+from support.modeling_oracle import NumpyAlgebra
+
+from globopt.errors import ModelError
+from globopt.interop.cvxpy.translation import Translation
+from globopt.modeling.black_box import BlackBoxCall
+from globopt.modeling.graph import sort
+from globopt.modeling.model import Model
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy", "ignore::FutureWarning:cvxpy")
+
+RNG = np.random.default_rng(0)
+A, B, c = RNG.normal(size=(2, 3)), RNG.normal(size=(3, 3)), RNG.random(3) + 0.5
+DATA = {"cp": cp, "np": np, "sparse": sparse, "A": A, "B": B, "c": c, "P": B @ B.T + np.eye(3)}
+FORMULAS = """
+x + t; X - c; X + x; X + X[:, :1]; -X; 2 * X; X / c[0]; X / t; c / x; t * x; cp.multiply(X, x); cp.multiply(A, X); p @ x
+x[1]; x[-1]; x[::-1]; x[[2, 0]]; x[c > 1]; X[1]; X[:, 1:]; X[1, 2]; X[[0, 1], [2, 0]]; X.T; x.T; t + np.zeros((2, 2))
+cp.reshape(X, (3, 2), order='F'); cp.reshape(X, (3, 2), order='C'); cp.vec(X, order='F'); cp.hstack([x, t, c])
+cp.vstack([X, x, A]); cp.bmat([[X, A], [A, X]]); cp.concatenate([X, A], axis=1); cp.diag(x); cp.diag(S); cp.diag(x, 1)
+cp.upper_tri(S); cp.trace(S); cp.trace(B @ S); cp.real(x); cp.conj(x); cp.broadcast_to(x, (2, 3)); cp.diff(X, axis=1)
+cp.sum(X); cp.sum(X, axis=0); cp.sum(X, axis=1, keepdims=True); cp.sum(T, axis=(0, 2)); cp.sum(t); cp.mean(X, axis=0)
+cp.cumsum(x); cp.cumsum(X, axis=0); cp.cumsum(X, axis=1); cp.cummax(X, axis=1); cp.cumprod(x)
+cp.transpose(T, (1, 2, 0)); A @ x; x @ B; c @ x; A @ S; X @ B; X @ c; c[:2] @ X; sparse.csr_array(A) @ S
+X @ sparse.csc_array(B); x @ x; X @ x; x @ S; X @ S; x @ P @ x; X[:1] @ B @ X[:1].T; T @ B; T @ x; cp.kron(A, X)
+cp.kron(X, A); cp.convolve(c[:2], x); cp.outer(x, c); cp.abs(X - 1); cp.exp(X); cp.log(X); cp.log1p(x); cp.logistic(X)
+cp.entr(x); cp.rel_entr(x, t); cp.kl_div(X, c); cp.xexp(x); cp.sqrt(x); cp.square(X); x**3; x**1.5; x**0; cp.inv_pos(X)
+cp.power(x, -0.5); cp.power(x, q); cp.huber(X - 1, 0.3); cp.maximum(X, 1, x); cp.minimum(t, c); cp.pos(x - 1)
+cp.neg(x - 1); cp.scalene(x - 1, 2, 3); cp.one_minus_pos(x / 3); cp.max(X); cp.max(X, axis=0); cp.min(T, axis=1)
+cp.prod(X, axis=1); cp.log_sum_exp(X, axis=0); cp.ptp(x); cp.tv(x); cp.tv(S); cp.norm(x); cp.norm(X, 'fro')
+cp.norm(X, 2, axis=1); cp.norm(X - 1, 1); cp.norm1(X - 1); cp.norm(x - 1, 'inf'); cp.std(x); cp.pnorm(x - 1, 3)
+cp.pnorm(x, 0.5); cp.harmonic_mean(x); cp.geo_mean(x); cp.geo_mean(x, [1, 0, 3]); cp.inv_prod(x); cp.geo_mean(X, axis=0)
+cp.mixed_norm(X, 2, 1); cp.sum_squares(X); cp.sum_squares(X, axis=0); cp.quad_over_lin(x, t); cp.var(x)
+cp.quad_form(x, B + B.T); cp.quad_form(x, cp.psd_wrap(P)); cp.quad_form(c, S); cp.matrix_frac(x, P)
+cp.matrix_frac(X.T, cp.Parameter((3, 3), value=P)); cp.sum_largest(X, 2); cp.sum_smallest(x, 2); cp.dotsort(X, c - 1)
+cp.dist_ratio(x, c, -c); cp.gmatmul(A, G); cp.norm(X, 2); cp.normNuc(X); cp.lambda_max(S); cp.lambda_min(S)
+cp.lambda_sum_largest(S, 2); cp.exp(p) @ x; D @ x
+"""
+FORMULAS += "".join(f";cp.nlp.{name}(x / 2)" for name in ("sinh", "tanh", "asinh", "atanh") if hasattr(cp, "nlp"))
+
+
+@pytest.mark.parametrize("formula", [text.strip() for text in FORMULAS.replace("\n", ";").split(";") if text])
+def test_atoms_have_cvxpys_values(formula):
+    shapes = {"t": (), "x": 3, "X": (2, 3), "T": (2, 2, 3)}
+    names = {name: cp.Variable(shape, name=name) for name, shape in shapes.items()}
+    names |= {"S": cp.Variable((3, 3), symmetric=True), "D": cp.Variable((3, 3), diag=True)}
+    names["G"] = cp.Variable((3, 3), pos=True)
+    expression = eval(formula, {**DATA, **names, "p": cp.Parameter(3, value=c), "q": cp.Parameter(value=2.5)})
+    problem = cp.Problem(cp.Minimize(0), [expression <= 0])
+    for by_logarithms in (False, True):
+        translation = Translation(problem, divide_by_logarithms=by_logarithms)
+        model = Model(translation.objective, translation.constraints)
+        point, other = RNG.random((2, model.size)) + 0.5
+        values = translation.values(lambda entries, model=model, point=point: model.value_of(entries, point))
+        for variable in problem.variables():
+            variable.save_value(values[variable.id])
+        lowered = model.fold(NumpyAlgebra(model, point))[1][-1][0]
+        np.testing.assert_allclose(np.broadcast_to(lowered, expression.size), np.ravel(expression.value), atol=1e-12)
+    for node in sort([model.constraints[-1].lhs])[0]:
+        if isinstance(node, BlackBoxCall):
+            y, z = (model.value_of(node.args[0], at) for at in (point, point + 1e-6 * other))
+            change = node.function.value(z) - node.function.value(y)
+            assert node.function.gradient(y) @ np.atleast_1d(z - y) == pytest.approx(change, abs=1e-9)
+
+
+def model_of(objective, constraints=()):
+    translation = Translation(cp.Problem(cp.Minimize(objective), constraints))
+    return Model(translation.objective, translation.constraints)
+
+
+def test_attributes_become_bounds():
+    top = cp.Parameter(value=4.0)
+    a, b, d = cp.Variable(2, nonneg=True), cp.Variable(nonpos=True), cp.Variable(2, bounds=[np.array([1, 2]), top])
+    model = model_of(cp.sum(a + b + d) + cp.sum(cp.Variable((2, 2), sparsity=([0], [1]))))
+    assert model.lb.tolist() == [0, 0, -np.inf, 1, 2, -np.inf]
+    assert model.ub.tolist() == [np.inf, np.inf, 0, 4, 4, np.inf]
+
+
+def test_constraints_miss_by_cvxpys_amount():
+    x, t = cp.Variable(3, value=c), cp.Variable(value=0.25)
+    for constraint in [x == t, x <= [np.inf, 0, 1], cp.NonNeg(t - x), cp.Zero(x + t), A @ x >= t + 9]:
+        miss = model_of(cp.sum(x) + t, [constraint]).evaluate([*c, 0.25])[1]
+        assert miss == pytest.approx(np.max(constraint.residual))
+    cones = [cp.SOC(t, x), cp.SOC(x, np.ones((2, 1)) @ x[None, :]), cp.PowCone3D(t, t, x[0], 0.3)]
+    misses = [model_of(cp.sum(x) + t, [cone]).evaluate([*c, 0.25])[1] for cone in cones]
+    assert misses == pytest.approx([np.linalg.norm(c) - 0.25, (2**0.5 - 1) * c.max(), c[0] - 0.25])
+
+
+def test_domains_are_cvxpys():
+    t = cp.Variable()
+    feasible = [model_of(atom).check([-1], 1e-7)[2] for atom in (t**2, t**4, t**3, cp.inv_pos(t), cp.xexp(t))]
+    assert feasible == [True, True, False, False, False]
+    assert model_of(cp.entr(t)).check([0], 1e-7) == (0, 0, True)
+
+
+def test_the_rest_is_refused_by_name():
+    t, square = cp.Variable(), cp.Variable((2, 2))
+    for objective, constraints, message in [
+        (cp.Variable(integer=True), [], "integer"),
+        (cp.Variable(boolean=True), [], "boolean=True.*integer"),
+        (cp.real(cp.Variable(complex=True)), [], "complex"),
+        (cp.trace(cp.Variable((2, 2), PSD=True)), [], "PSD"),
+        (cp.ceil(t), [], "atom ceil"),
+        (cp.log_det(square), [], "atom log_det"),
+        (t, [square >> 0], "constraint PSD"),
+        (t * cp.Parameter(name="price"), [], "price has no value"),
+    ]:
+        with pytest.raises(ModelError, match=message):
+            cp.Problem(cp.Minimize(objective), constraints).solve(method="globopt")
+
+
+def test_the_missing_extra_is_named():
+    script = "import sys; sys.modules['cvxpy'] = None; import globopt.interop.cvxpy"
+    assert "globopt[cvxpy]" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "cp.sum_squares(A @ x - 1) + cp.norm1(x)",
+        "cp.sum(cp.inv_pos(x)) + c @ x",
+        "cp.quad_over_lin(x[:2] - 3, x[2]) + 9 * x[2]",
+        "cp.sum(cp.huber(B @ x - 3)) + cp.sum_largest(x, 2)",
+        "c @ x - cp.sum(cp.entr(x))",
+        "c @ x - 4 * cp.geo_mean(x)",
+        "cp.pnorm(B @ x - 9, 3) + cp.sum(cp.logistic(x))",
+    ],
+)
+def test_solve_convex_problems_as_cvxpy_does(formula):
+    x = cp.Variable(3, bounds=[0, 2])
+    problem = cp.Problem(cp.Minimize(eval(formula, {**DATA, "x": x})), [cp.sum(x) <= 4])
+    expected = problem.solve(solver=cp.CLARABEL)
+    assert problem.solve(method="globopt", time_limit=20) == pytest.approx(expected, rel=1e-5)
+    assert (problem.status, problem.objective.value) == (cp.OPTIMAL, pytest.approx(expected, rel=1e-5))
+
+
+def test_solve_quasiconvex_problems():
+    x, y = cp.Variable(), cp.Variable(pos=True)
+    ratio = cp.Problem(cp.Minimize(-cp.sqrt(x) / y), [cp.exp(x) <= y])
+    assert ratio.is_dqcp()
+    assert ratio.solve(method="globopt", qcp=True) == pytest.approx(-((2 * np.e) ** -0.5), rel=1e-5)
+    assert x.value == pytest.approx(0.5, abs=5e-3)
+    width, budget = cp.Variable(nonneg=True), cp.Parameter(nonneg=True)
+    area = cp.Problem(cp.Maximize(width * y), [width + 2 * y <= budget])
+    for budget.value in (4, 8):
+        assert area.solve(method="globopt") == pytest.approx(budget.value**2 / 8, rel=1e-5)
+
+
+def test_solve_difference_of_convex_problem_with_a_matrix_variable():
+    points = cp.Variable((2, 2), bounds=[0, 1])
+    problem = cp.Problem(cp.Maximize(cp.norm(points[0] - points[1])), [points[0, 0] <= 0.25, points[1, 0] <= 0.75])
+    assert not problem.is_dcp()
+    assert problem.solve(method="globopt") == pytest.approx(1.25, rel=1e-5)
+    assert points.value[:, 0] == pytest.approx([0, 0.75], abs=1e-4)
+    assert problem.solver_stats.extra_stats.bound == pytest.approx(1.25, rel=1e-5)
+
+
+def test_solve_statuses():
+    t = cp.Variable(value=1.0)
+    for problem, status, value in [
+        (cp.Problem(cp.Maximize(t), [t**2 >= 4, cp.abs(t) <= 1]), cp.INFEASIBLE, -np.inf),
+        (cp.Problem(cp.Maximize(t), [t >= 0]), cp.UNBOUNDED, np.inf),
+    ]:
+        assert (problem.solve(method="globopt"), problem.status, t.value) == (value, status, None)
+    with pytest.raises(cp.SolverError, match="undefined"):
+        cp.Problem(cp.Minimize(1 / t), [cp.abs(t) <= 1]).solve(method="globopt")

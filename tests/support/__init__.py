@@ -1,0 +1,1 @@
+"""Oracles and problems that several tests use."""
