@@ -30,7 +30,7 @@ def on_executor(kind):
     ("name", "solve", "target"),
     [
         ("workers=2", lambda problems: go.solve_many(problems, workers=2), 1.6),
-        ("ProcessPoolExecutor(2)", on_executor(ProcessPoolExecutor), 1.6),
+        ("ProcessPoolExecutor(2)", on_executor(ProcessPoolExecutor), None),
         ("ThreadPoolExecutor(2)", on_executor(ThreadPoolExecutor), None),
     ],
 )

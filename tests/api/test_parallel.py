@@ -190,6 +190,7 @@ def test_a_dask_cluster_with_a_worker_killed_midway(tmp_path):
         batch = [*problems[:50], killer(marker), boxed(raising), boxed(lambda y: y @ y), *problems[50:]]
         results = go.solve_many(batch, workers=client.get_executor())
         assert_good(go.solve_many(problems[:3], workers=client))
+        client.wait_for_workers(2)  # a cluster cannot close while it is replacing the dead one
     assert marker.exists()
     assert [result.status for result in results[50:53]] == ["optimal", "error", "optimal"]
     assert_good(results[:50] + results[53:])

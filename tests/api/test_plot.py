@@ -69,9 +69,7 @@ def test_the_grid_agrees_with_the_model():
     parts += [go.sum(sparse.csr_array(S) @ go.maximum(go.log(x), abs(x - 1) ** 1.5, 0.1) * [2, 3]), go.exp(x)[1]]
     model = go.Problem(np.arange(1, 11) @ go.concatenate(parts)).model
     points = np.random.default_rng(0).uniform(0.1, 3, size=(2, 20))
-    assert model.fold(GridAlgebra(points, model.offsets))[0][0] == pytest.approx(
-        [model.evaluate(p)[0] for p in points.T]
-    )
+    assert model.fold(GridAlgebra(points, model.offsets))[0][0] == pytest.approx([model.check(p).fun for p in points.T])
 
 
 def test_convergence_draws_the_history_to_the_end():

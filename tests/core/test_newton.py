@@ -140,16 +140,14 @@ def test_a_constant_hessian_is_factored_once_whatever_its_weight():
 
 
 @pytest.mark.parametrize("on_ball", [False, True])
-def test_a_recalled_start_gives_the_same_answer_in_one_step(on_ball):
+def test_a_question_asked_again_takes_one_step(on_ball):
     rng = np.random.default_rng(1)
     x = Variable(15, lb=0, ub=1)
     solver = solver_for(fn.sum_squares(rng.normal(size=(20, 15)) @ x), [fn.sum(x ** (1 + on_ball)) <= 0.3])
     first, second = rng.normal(size=(2, 15)) * 30
-    ask(solver, first)
-    ticket, bound = solver.save_start(), solver.bound
     ask(solver, second)
-    solver.restore_start(ticket)
-    steps = solver.steps
+    ask(solver, first)
+    bound, steps = solver.bound, solver.steps
     assert ask(solver, first) == Outcome.SOLVED
     assert solver.bound == pytest.approx(bound, rel=2e-9)
     assert solver.steps <= steps + 1

@@ -86,10 +86,10 @@ def test_attributes_become_bounds():
 def test_constraints_miss_by_cvxpys_amount():
     x, t = cp.Variable(3, value=c), cp.Variable(value=0.25)
     for constraint in [x == t, x <= [np.inf, 0, 1], cp.NonNeg(t - x), cp.Zero(x + t), A @ x >= t + 9]:
-        miss = model_of(cp.sum(x) + t, [constraint]).evaluate([*c, 0.25])[1]
+        miss = model_of(cp.sum(x) + t, [constraint]).check([*c, 0.25]).violation
         assert miss == pytest.approx(np.max(constraint.residual))
     cones = [cp.SOC(t, x), cp.SOC(x, np.ones((2, 1)) @ x[None, :]), cp.PowCone3D(t, t, x[0], 0.3)]
-    misses = [model_of(cp.sum(x) + t, [cone]).evaluate([*c, 0.25])[1] for cone in cones]
+    misses = [model_of(cp.sum(x) + t, [cone]).check([*c, 0.25]).violation for cone in cones]
     assert misses == pytest.approx([np.linalg.norm(c) - 0.25, (2**0.5 - 1) * c.max(), c[0] - 0.25])
 
 

@@ -92,7 +92,7 @@ def assert_is_the_example(model):
     for a, y, z in np.random.default_rng(0).uniform(-2, 3, (30, 3)):
         misses = [0, a + y - 4, -1 - a + z, a - z - 2.5, abs(3 * y + z - 6), 1 - z - a * a - 2 * z * y]
         expected = 3 * a + 2 * y - z + 4 + a * a - 3 * a * z, max(misses)
-        assert model.evaluate([a, y, z, 7]) == pytest.approx(expected)
+        assert model.check([a, y, z, 7])[:2] == pytest.approx(expected)
 
 
 SAVED_AS = {
@@ -147,7 +147,7 @@ def test_mps_dialects(old, new, load):
 )
 def test_ranges(kind, width, limits, load):
     model = load(f"ROWS\n {kind} r\nCOLUMNS\n x r 1\nRHS\n b r 5\nRANGES\n b r {width}\nENDATA")
-    assert (model.evaluate([0])[1], 10 - model.evaluate([10])[1]) == limits
+    assert (model.check([0]).violation, 10 - model.check([10]).violation) == limits
 
 
 def test_a_negative_upper_bound_frees_an_unstated_lower_bound_in_mps(load):
@@ -158,7 +158,7 @@ def test_a_negative_upper_bound_frees_an_unstated_lower_bound_in_mps(load):
 def test_lp_names_that_look_like_keywords(load):
     model = load("min gen +\n st\nst\n end: bin >= 1\n gen - max >= 2\n 3 >= int\nbounds\n gen <= 9\n bin free\nend")
     assert [variable.name for variable in model.variables] == ["gen", "st", "bin", "max", "int"]
-    assert (model.ub[0], model.lb[2], model.evaluate([4, 1, 1, 2, 3.5])) == (9, -np.inf, (5, 0.5))
+    assert (model.ub[0], model.lb[2], model.check([4, 1, 1, 2, 3.5])[:2]) == (9, -np.inf, (5, 0.5))
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,7 @@ def test_lp_names_that_look_like_keywords(load):
      ("x <= 1e30", 0), ("r: >= 2\n-x >= -9", 2), ("0 >= 2", 2), ("a: x <= 4 b: x <= 3", 2), ("- [ x² ] >= -20", 5)],
 )  # fmt: skip
 def test_lp_rows(row, miss, load):
-    assert load(f"min x\nst\n{row}\nend").evaluate([5])[1] == miss
+    assert load(f"min x\nst\n{row}\nend").check([5]).violation == miss
 
 
 @pytest.mark.parametrize(
@@ -279,7 +279,7 @@ def test_what_highs_writes(seed, suffix, tmp_path):
     assert model.sense == ("max" if seed % 2 else "min")
     for x in np.clip(rng.normal(size=(20, c.size)), lb, ub):
         expected = c @ x + x @ q @ x / 2 + 2.5, max(0, *(a @ x - row_upper), *(row_lower - a @ x))
-        assert model.evaluate(x[np.argsort(order)]) == pytest.approx(expected)
+        assert model.check(x[np.argsort(order)])[:2] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
@@ -298,14 +298,14 @@ def test_what_scip_writes(seed, suffix, tmp_path):
     assert (model.lb[order].tolist(), model.ub[order].tolist()) == (lb.tolist(), ub.tolist())
     for x in np.clip(rng.normal(size=(20, c.size)), lb, ub):
         expected = c @ x, max(0, *(a @ x - row_upper), *(row_lower - a @ x), 20 - x @ q @ x - c @ x)
-        assert model.evaluate(x[np.argsort(order)]) == pytest.approx(expected)
+        assert model.check(x[np.argsort(order)])[:2] == pytest.approx(expected)
 
 
 def test_a_large_file_stays_sparse(load):
     n = 3000
     model = load("min x0\nst\n" + "".join(f"x{j} - x{j + 1} >= 1\n" for j in range(n - 1)) + "end")
     assert model.constraints[0].lhs.matrix.nnz == 2 * (n - 1)
-    assert model.evaluate(np.arange(n)[::-1]) == (n - 1, 0)
+    assert model.check(np.arange(n)[::-1])[:2] == (n - 1, 0)
 
 
 @pytest.mark.parametrize("text", [LP, MPS], ids=["lp", "mps"])

@@ -12,7 +12,7 @@ from globopt._core.ledger import Ledger
 from globopt._core.search.frontier import Frontier
 from globopt.methods.conical import default as conical
 from globopt.methods.conical.spaces import linear_keep_out
-from globopt.methods.task import Task
+from globopt.methods.task import Journal, Task
 from globopt.modeling.model import Model
 from globopt.options import Options
 from globopt.structure.normal_form import normal_form
@@ -228,8 +228,8 @@ def test_an_open_cone_takes_under_a_kilobyte():
     rows = [rng.uniform(-0.5, 1, (49, 100)) @ x <= rng.uniform(0.5, 1.5, 49), go.sum(x) <= 5]
     outside = go.sum_squares(rng.uniform(-1, 1, (10, 100)) @ x - 0.1) >= 15
     tape = normal_form(Model(rng.uniform(0.1, 1, 100) @ x, [*rows, outside])).tape
-    task = Task(tape, Ledger(tape, Clock()), Options(), lambda tape, node: "")
-    cones = conical.lay_cones(task, conical.find_apex(task, linear_keep_out(tape, task.describe)))
+    task = Task(tape, Ledger(tape, Clock()), Options(), lambda tape, node: "", Journal())
+    cones = conical.lay_cones(task, conical.find_apex(task, linear_keep_out(tape)))
     frontier = Frontier(cones)
     frontier.run(cones, nodes=3000)
     assert frontier.open_nodes > 200

@@ -38,7 +38,9 @@ def test_the_methods_and_scip_agree(seed):
     point, scip_bound = scip.solve(case, nodes=2000)
     findings, answers = examine(case, runs(methods, max_iter=50_000), peer=lambda _: point)
     assert not findings, case.script()
-    assert [(result.method, result.status) for _, result in answers] == [(method, "optimal") for method in methods]
+    assert [(options["method"], result.status) for options, result in answers] == [(m, "optimal") for m in methods]
+    is_convex = "\nmethod:    convex" in case.build().explain()  # the bounds keep it out of the region
+    assert [result.method for _, result in answers] == ["convex" if is_convex else "sam", *methods[1:]]
     scip_value = eval(case.objective, case.data | {"x": point, "sum_squares": lambda v: v @ v})
     for _, result in answers:
         assert result.fun == pytest.approx(answers[0][1].fun, rel=2e-6, abs=2e-8)

@@ -81,8 +81,6 @@ def test_the_reference_evaluates_every_operation_as_the_model_does():
     )
     model, point = Model(formula), np.array([0.7, 1.9, 0.4])
     value, gradient = Formulas(lift(model).tape).tangent(point)
-    differences = [
-        (model.evaluate(point + step)[0] - model.evaluate(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(3)
-    ]
-    assert value == pytest.approx(model.evaluate(point)[0], rel=1e-13)
+    differences = [(model.check(point + step).fun - model.check(point - step).fun) / 2e-6 for step in 1e-6 * np.eye(3)]
+    assert value == pytest.approx(model.check(point).fun, rel=1e-13)
     assert gradient == pytest.approx(differences, rel=1e-7)

@@ -206,6 +206,6 @@ def test_data_is_copied_and_left_alone():
     x = Variable(2, ub=vector)
     model = Model(go.sum(vector * x + matrix @ x + rows @ x + vector) + x @ matrix @ x)
     vector[:] = matrix[:] = rows.data[:] = 7
-    assert (model.evaluate([1, 1]), x.ub.tolist()) == ((10, 0), [1, 1])
+    assert (model.check([1, 1])[:2], x.ub.tolist()) == ((10, 0), [1, 1])
     with pytest.raises(ValueError, match="read-only"):
         x.ub[0] = 2

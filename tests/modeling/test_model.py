@@ -38,7 +38,7 @@ def test_variables_are_joined_in_order_of_creation():
 
 
 def test_constant_objective():
-    assert Model(3, Variable() >= 1).evaluate([0.25]) == (3, 0.75)
+    assert Model(3, Variable() >= 1).check([0.25])[:2] == (3, 0.75)
     assert Model(3).check([], 1e-7) == (3, 0, True)
 
 
@@ -55,7 +55,7 @@ def test_scipy_constraints():
     x = Variable(2)
     rows = LinearConstraint([[1, 1], [1, -1], [0, 1]], [1, -np.inf, 0], [1, 0.5, np.inf])
     model = Model(x[0], [rows, Bounds(-2, 2)])
-    assert [model.evaluate(point)[1] for point in ([0.5, 0.5], [0, 0], [1, 0], [-3, 4])] == [0, 1, 0.5, 2]
+    assert [model.check(point).violation for point in ([0.5, 0.5], [0, 0], [1, 0], [-3, 4])] == [0, 1, 0.5, 2]
     with pytest.raises(ModelError, match="one Variable"):
         Model(x[0] + Variable(), rows)
 
@@ -111,7 +111,7 @@ def test_long_sums_deep_nests_and_doubling_need_no_recursion():
 def test_nesting_has_a_limit(monkeypatch):
     monkeypatch.setattr(tape, "MAX_DEPTH", 50)
     nest = t = Variable()
-    assert Model(sum([t] * 100)).evaluate([1]) == (100, 0)
+    assert Model(sum([t] * 100)).check([1])[:2] == (100, 0)
     for _ in range(60):
         nest = abs(nest)
     with pytest.raises(ModelError, match="nested more than 50"):
@@ -172,7 +172,7 @@ def test_black_box_values_and_faults():
     x, point = Variable(2), np.array([1.0, 2.0])
     square = convex(spoiling, lambda y: 2 * y)
     model = Model(square(2 * x + 1))
-    assert model.evaluate(point)[0] == folded(model, point)[0][0] == 34
+    assert model.check(point).fun == folded(model, point)[0][0] == 34
     assert (square.value(point), square.gradient(point).tolist(), point.tolist()) == (5, [2, 4], [1, 2])
     assert (square.sign, square.name, square.pointers) == (1, "spoiling", None)
     with pytest.raises(ModelError, match="affine"):

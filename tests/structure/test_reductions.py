@@ -19,7 +19,6 @@ from globopt.structure.draft import Draft
 from globopt.structure.image import Image
 from globopt.structure.lifting import lift
 from globopt.structure.monotone import peel
-from globopt.structure.node_text import Describer
 from globopt.structure.ratio import split_largest_ratio, split_ratio
 from globopt.structure.regions import split_keep_out
 from globopt.structure.rules.disguises import reveal_cones, reveal_norms, reveal_square_ratios
@@ -248,7 +247,7 @@ def test_the_convex_part_keeps_the_convex_side_of_an_equation():
 def test_regions_are_split_from_the_convex_part():
     problem = go.Problem(go.sum(x), [go.norm(M[:2] @ x) >= 1, go.log(x[0]) + go.log(x[1]) <= 0.2, go.sum(x) <= 5])
     tape = tape_of(problem.objective, problem.constraints)
-    split = split_keep_out(tape, Describer(problem.model))
+    split = split_keep_out(tape)
     assert is_convex(split.convex) and tape.curvature(tape.objective) == CONVEX | CONCAVE
     for point in POINTS[:20]:
         found = [region.function(split.convex.values(point)[region.coordinates])[0] for region in split.regions]
@@ -276,7 +275,7 @@ def test_equations_are_eliminated_by_a_chart_and_its_inverse():
 
 def test_a_linear_program_with_a_region_is_read_as_arrays():
     problem = go.Problem(M[0] @ x + 2, [M[1] @ x + 1 <= 1.5, go.norm(M[2:] @ x - 1) >= 1])
-    read = linear_keep_out(tape_of(problem.objective, problem.constraints), Describer(problem.model))
+    read = linear_keep_out(tape_of(problem.objective, problem.constraints))
     for point in POINTS[:20]:
         limited = np.append(point, read.matrix @ point)
         assert read.cost @ point + read.cost_offset == pytest.approx(M[0] @ point + 2)
@@ -294,7 +293,7 @@ def test_a_linear_program_with_a_region_is_read_as_arrays():
     ],
 )
 def test_sams_form_gives_the_objective_back(formula, sense, goal):
-    form = sam_form(tape_of(formula(x), sense=sense), None)
+    form = sam_form(tape_of(formula(x), sense=sense))
     function = form.image.convex_above([-np.inf])
     assert (form.goal, form.image.rank) == (goal, 1)
     for point in POINTS[:20]:

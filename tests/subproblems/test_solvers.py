@@ -19,11 +19,9 @@ from globopt.subproblems.answer import Claim
 from globopt.subproblems.checked import checked_solver
 from globopt.subproblems.clarabel import Clarabel, clarabel_solver
 from globopt.subproblems.highs import highs_solver
-from globopt.subproblems.quadratic import daqp_solver, is_quadratic_program
 
 INF = math.inf
-ALL = [highs_solver, daqp_solver, clarabel_solver]
-CURVED = [daqp_solver, clarabel_solver]
+ALL = [highs_solver, clarabel_solver]
 
 
 def start(lb, ub, n=None):
@@ -109,7 +107,7 @@ KINDS = [
     *((make, "linear") for make in ALL),
     (highs_solver, "piecewise"),
     (clarabel_solver, "piecewise"),
-    *((make, "quadratic") for make in CURVED),
+    (clarabel_solver, "quadratic"),
     (clarabel_solver, "conic"),
 ]
 
@@ -123,7 +121,7 @@ def test_a_textbook_linear_program(make, top):
     assert solver.point == pytest.approx([2, 6])
 
 
-@pytest.mark.parametrize("make", CURVED)
+@pytest.mark.parametrize("make", [clarabel_solver])
 @pytest.mark.parametrize("top", [100.0, 1e9, INF])
 @pytest.mark.parametrize("shift", [0.0, 50.0])
 def test_least_squares(make, top, shift):
@@ -132,11 +130,10 @@ def test_least_squares(make, top, shift):
     b = rng.normal(size=12) + A @ np.full(4, shift)
     graph, x = start(-top, top, 4)
     tape = finish(graph, graph.apply(Op.POWER, affine(A, x, -b), 2.0).sum())
-    assert is_quadratic_program(tape)
     assert_minimum(make, tape, np.linalg.lstsq(A, b)[1][0])
 
 
-@pytest.mark.parametrize("make", CURVED)
+@pytest.mark.parametrize("make", [clarabel_solver])
 def test_a_minimum_of_zero(make):
     graph, x = start(-INF, INF, 2)
     tape = finish(graph, graph.apply(Op.POWER, affine([[1, 1], [1, -1]], x, [-3, 1]), 2.0).sum())
@@ -191,7 +188,6 @@ def test_a_linear_cost_on_a_ball(radius):
     graph, x = start(-INF, INF, 3)
     graph.require(graph.apply(Op.POWER, x, 2.0).sum(), -INF, radius**2)
     tape = finish(graph, affine([2, -3, 6], x))
-    assert not is_quadratic_program(tape)
     assert_minimum(clarabel_solver, tape, -7 * radius)
 
 
@@ -247,7 +243,7 @@ def test_every_answer_holds_at_the_points_of_the_others(make, kind, seed):
         assert costs[own] - bound <= 1e-6
 
 
-@pytest.mark.parametrize("make", CURVED)
+@pytest.mark.parametrize("make", [clarabel_solver])
 def test_the_multiplier_is_the_slope_of_the_minimum(make):
     graph, x = start(-INF, INF, 2)
     tape = finish(graph, graph.apply(Op.POWER, x, 2.0).sum())

@@ -47,6 +47,14 @@ class Stop:
     ENDLESS: Final = 7
 
 
+class Scope:
+    """Where a cut holds and how long it stays, as in cuts.pxd."""
+
+    LOCAL: Final = 0
+    GLOBAL: Final = 1
+    PERMANENT: Final = 2
+
+
 # Bits, as in ops.pxd.
 CONVEX: Final = 1
 CONCAVE: Final = 2

@@ -27,14 +27,15 @@ cdef class Ledger:
     cdef public long nit
     cdef public long max_iter
     cdef public double memory_limit
-    cdef readonly double rtol, atol
+    cdef readonly double rtol, promised_atol  # what `optimal` means
+    cdef readonly double atol  # what the search aims for
     cdef public double tolerance  # for Tape.satisfies
     cdef vector[double] trace  # rows of time, fun and bound
     cdef long changes, stride
     cdef double resolution
     cdef long steps_at_resolution
     cdef mutex guard
-    cdef public bint prefers_relative  # aim for rtol alone once the value is clearly not 0, if round-off allows
+    cdef public bint refines_atol  # each incumbent may set atol below the promised one
 
     # Clips x[:n] to the variables' bounds and keeps it if it is feasible and better. Returns 1 if it was kept.
     cdef int offer(self, const double* x) except -1 nogil

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from globopt._core.base.arrays cimport double_array, fill
 from globopt._core.tape.ops cimport LINEAR
+from globopt._core.tape.ranges cimport enclose
 
 cnp.import_array()
 
@@ -29,9 +30,30 @@ cdef bint snap_to_zero(Tape tape, double* x) noexcept nogil:
     return changed
 
 
+cdef double refined_atol(Ledger ledger, const double* z, double terms) except -1 nogil:
+    """The absolute gap to aim for, given the incumbent's nodes and the size of its objective's terms."""
+    cdef double atol = ledger.promised_atol, value = fabs(z[ledger.tape.objective]), reach, size
+    if atol <= ledger.rtol * value:
+        return atol
+    if value > 10.0 * atol:  # clearly not 0, so rtol can be met if round-off allows
+        atol = min(atol, max(1e-3 * atol, 1e-9 * terms))
+    # Wide bounds can hide that an objective is tiny all around the incumbent.
+    cdef vector[double] lo = ledger.tape.lower, hi = ledger.tape.upper
+    cdef int j
+    for j in range(ledger.tape.n):
+        reach = max(fabs(z[j]), 1.0)
+        lo[j], hi[j] = max(lo[j], z[j] - reach), min(hi[j], z[j] + reach)
+    for j in range(ledger.tape.n, ledger.tape.size):
+        found = enclose(ledger.tape, j, lo.data(), hi.data())
+        lo[j], hi[j] = found.lo, found.hi
+    size = max(-lo[ledger.tape.objective], hi[ledger.tape.objective])
+    return min(atol, 1e-8 * size) if size > 0.0 else atol
+
+
 cdef class Ledger:
     def __init__(self, Tape tape, Clock clock, double rtol=1e-6, double atol=1e-8, double tolerance=1e-10):
         self.tape, self.clock, self.rtol, self.atol, self.tolerance = tape, clock, rtol, atol, tolerance
+        self.promised_atol = atol
         self.fun = self.cutoff = self.memory_limit = INFINITY
         self.bound, self.max_iter, self.stride = -INFINITY, LONG_MAX, 1
         self.best.resize(tape.n)
@@ -42,7 +64,7 @@ cdef class Ledger:
 
     cdef int offer(self, const double* x) except -1 nogil:
         cdef vector[double] z = vector[double](self.tape.size)
-        cdef double value, gap, terms = 0.0
+        cdef double value, atol, terms = 0.0
         cdef bint better
         cdef int j, k, goal = self.tape.objective
         for j in range(self.tape.n):
@@ -58,15 +80,14 @@ cdef class Ledger:
         for k in range(self.tape.start[goal], self.tape.start[goal + 1]):
             if self.tape.op[goal] == LINEAR:
                 terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])
-        gap = self.allowance(value)
-        if self.prefers_relative and fabs(value) > 10.0 * self.atol:
-            gap = min(gap, GAP_SHARE * max(self.rtol * fabs(value), 1e-3 * self.atol, 1e-9 * terms))
+        atol = refined_atol(self, z.data(), terms) if self.refines_atol else self.promised_atol
         self.guard.lock()
         better = value < self.fun
         if better:
             for j in range(self.tape.n):
                 self.best[j] = z[j]
-            self.fun, self.cutoff, self.bound = value, value - gap, min(self.bound, value)
+            self.atol = atol
+            self.fun, self.cutoff, self.bound = value, value - self.allowance(value), min(self.bound, value)
             self.resolution = RESOLUTION * max(terms, fabs(value))
             self.record()
         self.guard.unlock()
@@ -121,15 +142,8 @@ cdef class Ledger:
         return self.check(bound, 0.0)
 
     def gap_allowed(self, double value):
-        if self.prefers_relative and self.fun < INFINITY:
-            return min(self.allowance(value), self.fun - self.cutoff)
+        """allowance, from Python."""
         return self.allowance(value)
-
-    def lower_atol(self, double atol):
-        """Ask for a smaller gap, which may reopen it."""
-        self.atol = min(self.atol, atol)
-        if self.fun < INFINITY:
-            self.cutoff = max(self.cutoff, self.fun - self.allowance(self.fun))
 
     @property
     def is_closed(self):

@@ -12,41 +12,60 @@ from globopt._core.codes import ABOVE, Op, Outcome, Stop
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.relax.relaxation import Relaxation
 from globopt._core.search.boxes import BoxSearch
+from globopt._core.search.branching import split_nodes
 from globopt._core.search.frontier import Frontier
 from globopt._core.search.simplex_cells import VertexPool
 from globopt._core.tape.tape import Tape
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
 from globopt.methods.shared.rays import unbounded_along
-from globopt.methods.shared.root import narrow_root, no_bound, open_nodes
-from globopt.methods.task import Task, Verdict
+from globopt.methods.shared.root import narrow_root, open_nodes
+from globopt.methods.task import Method, Plan, Task, Verdict
+from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import apply, reveal_convex_ratios
+from globopt.structure.refusal import Refusal, no_bound
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
 
 _NODES_ALONE = 200  # before other threads are worth starting
 
 
-def solve(task: Task) -> Verdict:
+def plan(task: Task) -> Plan:
+    tape = task.tape
+    ratios = sum(tape.kind(node) == Op.RATIO for node in tape.nonconvex_nodes())
+    kind = "a sum of ratios" if ratios > 1 else "a nonconvex objective"
+    kind = "nonconvex constraints" if nonconvex_constraints(tape) else kind
+    reason = "boxes take any mix of terms, and their cost grows most slowly with the rank"
+    return Plan("box", kind, min(tape.n, ratios or len(split_nodes(tape))), reason, lambda: _solve(task))
+
+
+METHOD = Method("box", plan)
+
+
+def _solve(task: Task) -> Verdict | Refusal:
     flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 else None
     if isinstance(flatter, Verdict):
         return flatter
     if flatter is not None and len(set(flatter.limits(flatter.nonlinear_constraints()[0]))) == 1:
-        task.tape = flatter  # on an equation it has the same values
+        task = task.on(flatter)  # on an equation it has the same values
     factors = factorise(task.tape)
     draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
     if not (reveal_convex_ratios(draft) and apply(merge_polynomials, draft)):
         return task.exhausted()
-    task.tape = draft.tape
-    at_ends = _variables_at_ends(task.tape)
-    return narrow_root(task, frozenset(at_ends)) or search(task, task.tape, at_ends)
+    at_ends = _variables_at_ends(draft.tape)
+    root = narrow_root(task.on(draft.tape), frozenset(at_ends))
+    return root if isinstance(root, Verdict) else search(task.on(root), root, at_ends)
 
 
-def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict:
+def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict | Refusal:
     """Branch and bound on an analysed tape whose root has been narrowed."""
     ledger, workers = task.ledger, task.options.workers
-    pools = [_pool(task, tape, node) for node in tape.nodes(Op.OPAQUE) if tape.nonconvex_sides(node) & ABOVE]
+    covered = [node for node in tape.nodes(Op.OPAQUE) if tape.nonconvex_sides(node) & ABOVE]
+    for argument in (argument for node in covered for argument in tape.arguments(node)):
+        if tape.range(argument)[1] - tape.range(argument)[0] == math.inf:
+            return no_bound(tape, argument)
+    pools = [_pool(task, tape, node) for node in covered]
 
     def searcher() -> BoxSearch:
         return BoxSearch(tape, ledger, local_solver(tape, ledger), pools, at_ends)
@@ -64,7 +83,7 @@ def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict:
         if verdict is not None:
             return verdict
         for node in open_nodes(tape):
-            raise no_bound(task, tape, node)
+            return no_bound(tape, node)
     return Verdict(stop if stop != Stop.ENDLESS else Stop.STUCK)
 
 
@@ -95,9 +114,6 @@ def _pool(task: Task, tape: Tape, node: int) -> VertexPool:
     """The first simplex around a function's arguments: their least values, and a cap on their sum."""
     arguments = tape.arguments(node)
     lo, hi = (ends[arguments] for ends in tape.all_ranges())
-    for argument, width in zip(arguments, hi - lo, strict=True):
-        if width == math.inf:
-            raise no_bound(task, tape, argument)
     widths = np.maximum(hi - lo, 1e-9 * np.maximum(np.abs(lo), tape.scales()[arguments]))
     relaxation, reach = Relaxation(tape, task.ledger.clock), float(len(arguments))
     if relaxation.minimize(arguments, -1 / widths) == Outcome.SOLVED:

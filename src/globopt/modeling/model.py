@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from operator import attrgetter
 from types import MappingProxyType
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -23,6 +23,12 @@ from globopt.modeling.operators import as_expression
 from globopt.modeling.schedule import Schedule
 from globopt.modeling.tolerance import allowance
 from globopt.options import DEFAULT_FEAS_TOL
+
+
+class Judgement(NamedTuple):
+    fun: float
+    violation: float  # the largest amount by which a row or a bound misses
+    is_feasible: bool
 
 
 class Model:
@@ -102,13 +108,18 @@ class Model:
         lowered = self._schedule.fold(algebra)
         return lowered[0], list(zip(lowered[1::2], lowered[2::2], strict=True))
 
-    def evaluate(self, x: Any) -> tuple[float, float]:
-        """Return the objective at ``x``, and the largest amount by which a row or a bound misses."""
-        return self._judge(x, DEFAULT_FEAS_TOL, settle=False)[:2]
-
-    def check(self, x: Any, feas_tol: float) -> tuple[float, float, bool]:
-        """Return what `evaluate` does, and whether ``x`` is feasible within ``feas_tol``."""
-        return self._judge(x, feas_tol, settle=True)
+    def check(self, x: Any, feas_tol: float = DEFAULT_FEAS_TOL) -> Judgement:
+        """Judge a point by the formula as typed. Term sizes cost a second pass, made only where they decide."""
+        point = self._point(x)
+        with np.errstate(all="ignore"):
+            outside = float(np.maximum(self.lb - point, point - self.ub).max(initial=0.0))
+            if not np.isfinite(point).all():
+                outside = math.inf
+            fun, violation, feasible = self._compare(self._schedule.values(point, self.offsets), None, feas_tol)
+            if math.isnan(fun) or violation == math.inf or not (feasible or outside):
+                values, sizes = self._schedule.values_and_sizes(point, self.offsets, feas_tol)
+                fun, violation, feasible = self._compare(values, sizes, feas_tol)
+        return Judgement(fun, max(violation, outside), feasible and not outside and not math.isnan(fun))
 
     def is_defined_at(self, x: Floats) -> bool:
         """Return whether plain NumPy gives no NaN at ``x``. `check` also forgives a root of a round-off below zero."""
@@ -139,19 +150,6 @@ class Model:
         if point.shape != (self.size,):
             raise ModelError(f"The point has shape {point.shape}, but the problem has {self.size} variables.")
         return point
-
-    def _judge(self, x: Any, feas_tol: float, *, settle: bool) -> tuple[float, float, bool]:
-        """Term sizes cost a second pass, made only for a NaN or, with ``settle``, for a row that they decide."""
-        point = self._point(x)
-        with np.errstate(all="ignore"):
-            outside = float(np.maximum(self.lb - point, point - self.ub).max(initial=0.0))
-            if not np.isfinite(point).all():
-                outside = math.inf
-            fun, violation, feasible = self._compare(self._schedule.values(point, self.offsets), None, feas_tol)
-            if math.isnan(fun) or violation == math.inf or (settle and not feasible and not outside):
-                values, sizes = self._schedule.values_and_sizes(point, self.offsets, feas_tol)
-                fun, violation, feasible = self._compare(values, sizes, feas_tol)
-        return fun, max(violation, outside), feasible and not outside and not math.isnan(fun)
 
     def _compare(self, values: list[Any], sizes: list[Any] | None, feas_tol: float) -> tuple[float, float, bool]:
         violation, feasible = 0.0, True

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -15,8 +14,6 @@ from globopt.problem import Problem
 from globopt.result import Result
 
 FIRST_WIDTH, MOST_WIDTH = 8, 4096
-
-_inheritance: dict[bytes, tuple[Sequence[Problem], Mapping[str, Any]]] = {}  # the batches under way
 
 
 class ExecutorPool:
@@ -58,38 +55,6 @@ class ExecutorPool:
             future.cancel()
 
 
-class LocalProcessPool(ExecutorPool):
-    """Workers that are forked during the batch have its problems already. Pickling a small problem costs a quarter
-    as much as solving it, so they are sent only positions until one turns out not to have them."""
-
-    def __init__(self, executor: Executor, problems: Sequence[Problem], options: Mapping[str, Any]) -> None:
-        super().__init__(executor, problems, options)
-        self.key = os.urandom(16)
-        _inheritance[self.key] = problems, options
-
-    def start(self, chunk: list[int]) -> Future[Reply]:
-        if self.key in _inheritance:
-            return self.executor.submit(solve_inherited, self.key, chunk)
-        return self.executor.submit(solve_packed, pack([self.problems[i] for i in chunk], self.options))
-
-    def collect(self, seconds: float) -> list[tuple[list[int], Reply | BaseException]]:
-        ended = super().collect(seconds)
-        if any(isinstance(reply, NotStarted) for _, reply in ended):
-            _inheritance.pop(self.key, None)
-        return ended
-
-    def close(self) -> None:
-        _inheritance.pop(self.key, None)
-        super().close()
-
-
-def solve_inherited(key: bytes, chunk: list[int]) -> Reply:
-    if key not in _inheritance:
-        raise NotStarted
-    problems, options = _inheritance[key]
-    return solve_chunk([problems[i] for i in chunk], options)
-
-
 class ThreadPool(ExecutorPool):
     """Nothing is pickled, and closing stops the solves that are running."""
 
@@ -111,8 +76,4 @@ class ThreadPool(ExecutorPool):
 
 
 def pool_of(executor: Executor, problems: Sequence[Problem], options: Mapping[str, Any]) -> ExecutorPool:
-    if isinstance(executor, ThreadPoolExecutor):
-        return ThreadPool(executor, problems, options)
-    if isinstance(executor, ProcessPoolExecutor):
-        return LocalProcessPool(executor, problems, options)
-    return ExecutorPool(executor, problems, options)
+    return (ThreadPool if isinstance(executor, ThreadPoolExecutor) else ExecutorPool)(executor, problems, options)

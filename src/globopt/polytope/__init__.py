@@ -149,10 +149,10 @@ class Polytope:
         a, b = a[order], b[order]
         row_scale, column_scale = starts.equilibrate(a, b)
         scaled = a * row_scale[:, None] * column_scale
-        basis = starts.independent_rows(scaled, self._ndim)
+        basis = starts.basis_rows(scaled, self._ndim)
         if len(basis) < self._ndim:
             # The set holds a whole line unless it is empty, which its section in independent coordinates tells.
-            columns = starts.independent_rows(scaled[basis].T, len(basis))
+            columns = starts.basis_rows(scaled[basis].T, len(basis))
             section = self._empty(len(columns))
             if section._intersect(a[:, columns], b) is None and section.is_empty:
                 return None
@@ -248,7 +248,7 @@ class Polytope:
         rows = self._handle.halfspaces()[self._handle.facet_rows()[1]]
         row_scale, column_scale = starts.equilibrate(rows[:, :-1], rows[:, -1])
         scaled = rows[:, :-1] * row_scale[:, None] * column_scale
-        return _split(rows[starts.independent_rows(scaled, self._ndim - self.dimension)])
+        return _split(rows[starts.basis_rows(scaled, self._ndim - self.dimension)])
 
     @property
     def dimension(self) -> int:

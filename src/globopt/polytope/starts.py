@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from globopt._core.base.independence import independent_rows
 from globopt._typing import Floats, Indices
 from globopt.errors import ModelError
 
@@ -72,19 +73,10 @@ def simplex_through(points: Floats) -> Simplex:
     return link_simplex(np.array(rows), points)
 
 
-def independent_rows(a: Floats, limit: int) -> list[int]:
+def basis_rows(a: Floats, limit: int) -> list[int]:
     """Choose up to `limit` independent rows, preferring early ones among those that are well conditioned."""
-    rest = a / np.maximum(np.linalg.norm(a, axis=1, keepdims=True), 1e-300)
-    chosen: list[int] = []
-    while len(chosen) < min(limit, len(a)):
-        lengths = np.linalg.norm(rest, axis=1)
-        if lengths.max() <= DEPENDENT:
-            break
-        chosen.append(int(np.argmax(lengths >= 0.1 * lengths.max())))
-        direction = rest[chosen[-1]] / lengths[chosen[-1]]
-        rest = rest - np.outer(rest @ direction, direction)
-        rest[chosen[-1]] = 0
-    return chosen
+    units = a / np.maximum(np.linalg.norm(a, axis=1, keepdims=True), 1e-300)
+    return independent_rows(units, a[:0], DEPENDENT, most=min(limit, a.shape[1]), good_enough=0.1)[0]
 
 
 def equilibrate(a: Floats, b: Floats) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ class Prism:
         while not self.polytope.is_empty:
             # Invariant: the polytope holds (x, f(x)) for an optimal x.
             vertex, least = self.select(self.omega())
-            stop = self.tally.check(self.problem.ratio.objective(least), VERTEX_BYTES * len(self.polytope.points))
+            stop = self.tally.check(self.objective(least), VERTEX_BYTES * len(self.polytope.points))
             if stop != Stop.RUNNING:
                 return stop
             self.tally.nit += 1
@@ -53,8 +53,14 @@ class Prism:
             self.heights_and_g[numbers, 0] = points[:, -1]
             self.heights_and_g[numbers, 1] = self.g.values(points[:, :-1])[:, self.g.objective]
 
+    def objective(self, ratio: float) -> float:
+        unit, offset, is_reciprocal = self.problem.ratio
+        return offset - unit / ratio if is_reciprocal else offset + unit * ratio
+
     def omega(self) -> float:
-        return min(1.0, self.problem.ratio.ratio(self.tally.fun))
+        """The incumbent's ratio."""
+        unit, offset, is_reciprocal = self.problem.ratio
+        return min(1.0, unit / (offset - self.tally.fun) if is_reciprocal else (self.tally.fun - offset) / unit)
 
     def select(self, omega: float) -> tuple[Floats, float]:
         """The vertex with the least t - omega * g, and the least t / g over those where g is positive."""

@@ -1,4 +1,4 @@
-"""The default ``atol``, which follows the objective's units."""
+"""The default ``atol``, which follows the objective's units. The ledger refines it around each incumbent."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from globopt._core.ledger import Ledger
 from globopt._core.tape.ranges import enclosures
 from globopt.modeling.model import Model
 from globopt.structure.normal_form import NormalForm
@@ -16,21 +15,6 @@ _SHARE = 1e-8  # of the objective's size, or of 1
 
 def default_atol(model: Model, form: NormalForm) -> float:
     return _SHARE * min(1.0, _size_at_root(model, form))
-
-
-def reopen_gap(ledger: Ledger) -> bool:
-    """Wide bounds can hide that an objective is tiny. If it is so all around the incumbent, ask for a smaller gap."""
-    tape, x, gap = ledger.tape, ledger.x, ledger.fun - ledger.bound
-    if x is None or gap <= ledger.rtol * abs(ledger.fun):
-        return False
-    lower, upper = (ends[: tape.n] for ends in tape.all_limits())
-    reach = np.maximum(np.abs(x), 1.0)
-    lo, hi = enclosures(tape, np.maximum(x - reach, lower).tolist(), np.minimum(x + reach, upper).tolist())
-    atol = _SHARE * max(-lo[tape.objective], hi[tape.objective])
-    if not 0 < atol < 0.1 * gap:
-        return False
-    ledger.lower_atol(atol)
-    return True
 
 
 def _size_at_root(model: Model, form: NormalForm) -> float:

@@ -1,40 +1,21 @@
-"""The methods by name, and the rules by which ``auto`` picks among them."""
+"""Which method takes a task: the one that is named, or those that the rules of ``auto`` pick, in turn."""
 
 from __future__ import annotations
 
-import importlib
-import traceback
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from globopt._core.codes import CONVEX, Op, Stop
-from globopt._core.sam.default import Goal
-from globopt._core.search.branching import split_nodes
+from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
-from globopt._typing import T
 from globopt.errors import StructureError
 from globopt.methods import box, convex
-from globopt.methods.ratio import dinkelbach
-from globopt.methods.ratio import linear as linear_ratio
+from globopt.methods.ratio import dinkelbach, linear
 from globopt.methods.sam import default as sam
-from globopt.methods.task import Task, Verdict
+from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
+from globopt.structure.normal_form import with_convex_ratios
+from globopt.structure.refusal import Refusal
 from globopt.subproblems.solvers import suits_dense_simplex
-
-# Module and function, by the method's name and `published`. Those that auto never takes are imported on demand.
-_NAMED = {
-    ("convex", False): ("convex", "solve"),
-    ("charnes_cooper", False): ("ratio.linear", "charnes_cooper"),
-    ("ratio_simplex", False): ("ratio.linear", "ratio_simplex"),
-    ("dinkelbach", False): ("ratio.dinkelbach", "solve"),
-    ("sam", False): ("sam.default", "solve"),
-    ("bbp", False): ("bbp.default", "solve"),
-    ("conical", False): ("conical.default", "solve"),
-    ("box", False): ("box", "solve"),
-    ("sam", True): ("sam.published", "solve"),
-    ("bbp", True): ("bbp.published", "solve"),
-    ("conical", True): ("conical.published", "solve"),
-}
 
 # The measured rules: the highest rank at which SAM beats boxes. docs/choosing.md has the figures behind them.
 _RANK_OVER_SMALL_LP = 5
@@ -42,110 +23,92 @@ _RANK_OVER_LARGE_LP = 6
 _RANK_OF_PRODUCT = 7
 _RANK_OVER_CURVED = 8
 _LARGE_LP = 50_000  # coefficients
-_SAM_VERTICES = 3_000_000  # beyond this, auto leaves the polytope for boxes
 _FEW_VARIABLES = 12  # up to here, finding SAM's form costs as much as boxes take
 _VERY_FEW_VARIABLES = 3  # up to here, tangent cuts deal quickly with any convex part
 
-_SAM_KINDS = {
-    Goal.DIFFERENCE: "convex less convex",
-    Goal.QUOTIENT: "convex over convex",
-    Goal.OUTSIDE: "reverse convex",
-}
+_WIDER = {"ratio_simplex": "charnes_cooper", "conical": "bbp"}  # methods that take more of the same kind
 
 
-class Step(NamedTuple):
-    """A method to try. ``run`` returns None if it finds that the problem is not for it after all."""
-
-    method: str
-    kind: str  # of problem
-    rank: int
-    reason: str
-    run: Callable[[], Verdict | None]
-
-
-def solve(task: Task) -> Verdict:
-    method, published = task.options.method, task.options.published
-    if method != "auto":
-        task.method = method
-        module, function = _NAMED[method, published]
-        verdict: Verdict = getattr(importlib.import_module(f"globopt.methods.{module}"), function)(task)
-        return verdict
-    for rule in RULES:
-        step = rule(task)
-        if step is not None:
-            task.method = step.method
-            outcome = step.run()
-            # The ledger keeps the incumbent and the bound for whichever method comes next.
-            if outcome is not None and outcome.stop not in (Stop.STUCK, Stop.BUDGET):
-                return outcome
-    return Verdict(Stop.STUCK)
+def search(task: Task, method: Method | None = None) -> Verdict:
+    """Carry out the method's plan, or those of ``auto``. The ledger keeps the incumbent and the bound for the next."""
+    outcome: Verdict | Refusal | Plan = Verdict(Stop.STUCK)
+    for plan in plans(task) if method is None else (method.plan(task),):
+        outcome = plan
+        while isinstance(outcome, Plan):
+            task.journal.begin(outcome)
+            outcome = outcome.run()
+        if isinstance(outcome, Verdict) and outcome.stop not in (Stop.STUCK, Stop.BUDGET):
+            break
+    if isinstance(outcome, Refusal):
+        raise StructureError(f"{outcome.text(task.describe)} {_advice(task, outcome, method)}")
+    assert isinstance(outcome, Verdict)
+    return outcome
 
 
-def _ratio_simplex(task: Task) -> Step | None:
-    ratio = linear_ratio.find(task)
-    if ratio is None or task.tape.nonlinear_constraints() or not suits_dense_simplex(task.tape):
-        return None
-    reason = "every local optimum of a linear ratio is global"
-    return Step("ratio_simplex", "one linear ratio", 1, reason, lambda: linear_ratio.pivot(task, ratio))
+def _advice(task: Task, refusal: Refusal, method: Method | None) -> str:
+    published = method is not None and method.published
+    if refusal.fix:
+        return refusal.fix + " Or leave out published=True." * published
+    names = "'auto'"
+    if method is not None and method.name in _WIDER:
+        from globopt.solving.catalogue import METHODS
+
+        if isinstance(METHODS[_WIDER[method.name], False].plan(task), Plan):
+            names = f"{_WIDER[method.name]!r} or {names}"
+    return f"Leave out published=True, and if need be use method={names}." if published else f"Use method={names}."
 
 
-def _charnes_cooper(task: Task) -> Step | None:
-    if linear_ratio.find(task) is None:
-        return None
-    reason = "a change of variables makes it one convex problem"
-    return Step("charnes_cooper", "one linear ratio", 1, reason, lambda: linear_ratio.charnes_cooper(task))
+def plans(task: Task) -> Iterator[Plan]:
+    """What ``auto`` tries, in order. Each is planned only when the one before has failed."""
+    for rule in (_ratio_simplex, linear.CHARNES_COOPER.plan, _dinkelbach):
+        if isinstance(plan := rule(task), Plan):
+            yield plan
+    if task.tape.nonconvex_nodes():
+        task = task.on(with_convex_ratios(task.tape))
+    for rule in (convex.METHOD.plan, _sam, _box):
+        if isinstance(plan := rule(task), Plan):
+            yield plan
 
 
-def _dinkelbach(task: Task) -> Step | None:
+# Each rule returns None where measurements speak against a method that might take the task.
+
+
+def _ratio_simplex(task: Task) -> Plan | Refusal | None:
+    plan = linear.RATIO_SIMPLEX.plan(task)
+    return plan if isinstance(plan, Refusal) or suits_dense_simplex(task.tape) else None
+
+
+def _dinkelbach(task: Task) -> Plan | Refusal | None:
     tape = task.tape
     ratios = dinkelbach.suitable_ratios(task) if tape.nonconvex_nodes() else None
     if ratios is None or (len(ratios) == 1 and ratios[0].is_linear):
         return None
     if ratios[0].denominator_curvature == CONVEX and tape.range(tape.objective)[0] > ratios[0].offset:
         return None  # the numerator is known to have the wrong sign
-    kind = "one ratio" if len(ratios) == 1 else f"the worst of {len(ratios)} ratios"
-    reason = "with numerators of the right sign, a few convex problems settle it"
-    return Step("dinkelbach", kind, 1, reason, lambda: dinkelbach.try_ratios(task, ratios))
+    return dinkelbach.METHOD.plan(task)
 
 
-def _convex(task: Task) -> Step | None:
-    form = convex.convex_form(task)
-    if form is None:
-        return None
-    return Step("convex", "convex", 0, "it needs no search", lambda: convex.solve_form(task, form))
-
-
-def _sam(task: Task) -> Step | None:
+def _sam(task: Task) -> Plan | Refusal | None:
     tape = task.tape
     nodes, kinds = tape.nonconvex_nodes(), tape.kinds()
     regions = nonconvex_constraints(tape)
     if not nodes or len(regions) > 1 or any(len(set(tape.limits(node))) == 1 for node, _ in regions):
         return None
     separates = all(kinds[node] not in (Op.OPAQUE, Op.LOG_SUM_EXP) for node in nodes)
-    straight = sum(kinds.count(kind) for kind in (Op.VARIABLE, Op.LINEAR, Op.ABS, Op.MAX))
-    curved = tape.size - straight - sum(kinds[node] not in (Op.ABS, Op.MAX) for node in nodes)  # convex terms
+    straight = sum(map(kinds.count, POLYHEDRAL))
+    curved = tape.size - straight - sum(kinds[node] not in POLYHEDRAL for node in nodes)  # convex terms
     if separates and Op.RATIO not in kinds and _boxes_win(tape, curved, has_region=bool(regions)):
         return None
-    form = _unless_refused(lambda: sam.find_form(task))
-    if form is None:
-        return None
-    if form.goal == Goal.QUOTIENT or not separates:
-        highest = sam.HIGHEST_RANK
-    elif curved or not suits_dense_simplex(tape):
+    plan = sam.METHOD.plan(task)
+    if isinstance(plan, Refusal) or plan.kind == sam.QUOTIENT or not separates:
+        return plan
+    if curved or not suits_dense_simplex(tape):
         highest = _RANK_OVER_CURVED
-    elif form.outer is not None:
+    elif plan.kind == sam.OF_DIFFERENCE:
         highest = _RANK_OF_PRODUCT
     else:
         highest = _RANK_OVER_LARGE_LP if tape.entries > _LARGE_LP else _RANK_OVER_SMALL_LP
-    rank = form.image.rank
-    if not 0 < rank <= highest:
-        return None
-
-    def run() -> Verdict | None:
-        verdict = _unless_refused(lambda: sam.search(task, form, _SAM_VERTICES))
-        return None if verdict is None or verdict.stop == Stop.MEMORY else verdict
-
-    return Step("sam", _SAM_KINDS[form.goal], rank, f"a polytope in {rank + 1} dimensions needs few convex solves", run)
+    return plan if plan.rank <= highest else None
 
 
 def _boxes_win(tape: Tape, curved: int, *, has_region: bool) -> bool:
@@ -158,26 +121,5 @@ def _boxes_win(tape: Tape, curved: int, *, has_region: bool) -> bool:
     return tape.n <= _VERY_FEW_VARIABLES or curved <= 2 or has_polynomial
 
 
-def _box(task: Task) -> Step | None:
-    tape, nodes = task.tape, task.tape.nonconvex_nodes()
-    if not nodes and not suits_dense_simplex(tape):
-        return None
-    ratios = sum(tape.kind(node) == Op.RATIO for node in nodes)
-    kind = "a sum of ratios" if ratios > 1 else "a nonconvex objective"
-    kind = "nonconvex constraints" if nonconvex_constraints(tape) else kind
-    reason = "boxes take any mix of terms, and their cost grows most slowly with the rank"
-    return Step("box", kind, min(tape.n, ratios or len(split_nodes(tape))), reason, lambda: box.solve(task))
-
-
-RULES = (_ratio_simplex, _charnes_cooper, _dinkelbach, _convex, _sam, _box)
-
-
-def _unless_refused(attempt: Callable[[], T]) -> T | None:
-    """None if SAM refuses. An error that has passed through a user's black box or callback is no refusal."""
-    try:
-        return attempt()
-    except StructureError as error:
-        modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]
-        if not all(module.startswith("globopt.") for module in modules):
-            raise
-        return None
+def _box(task: Task) -> Plan | Refusal | None:
+    return box.METHOD.plan(task) if task.tape.nonconvex_nodes() or suits_dense_simplex(task.tape) else None

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from globopt._core.base.clock import Clock
+from globopt._core.codes import Stop
+from globopt.methods.task import Task, Verdict
 from globopt.modeling.model import Model
 from globopt.options import Options
-from globopt.solving.choice import RULES
-from globopt.solving.domains.denominators import Zero
-from globopt.solving.pipeline import open_task, prepare
+from globopt.solving.choice import plans
+from globopt.solving.prepared import open_now, prove_domains
+from globopt.structure.normal_form import with_convex_ratios
 
-_SECONDS_FOR_SIGNS = 2.0
+_SECONDS = 2.0  # for the subproblems on which the choice depends
 _SHOWN_TERMS = 4
+
+Lines = list[tuple[str, str]]
 
 
 def explain(model: Model) -> str:
@@ -20,22 +26,35 @@ def explain(model: Model) -> str:
     goal = "minimise" if model.sense == "min" else "maximise"
     lines = [("problem", f"{goal} {model.objective}, with {model.size:,} variables and {rows:,} constraints")]
     with np.errstate(all="ignore"):
-        form, task = open_task(model, Options.parse({}), Clock(_SECONDS_FOR_SIGNS))
-        ending = prepare(form, task)
-        if isinstance(ending, Zero):
-            denominator = form.lifted.denominators[ending.place].typed
-            lines.append(("class", f"undefined: the denominator {denominator} is zero at a feasible point"))
-        elif task.ledger.bound == np.inf:
-            lines.append(("class", "infeasible: the bounds and constraints leave no point"))
-        else:
-            steps = (step for rule in RULES if (step := rule(task)) is not None)
-            first = next(steps)
-            nodes = task.tape.nonconvex_nodes() if first.rank else []
-            terms = [task.describe(task.tape, node) for node in nodes[:_SHOWN_TERMS]]
-            terms += [f"{len(nodes) - _SHOWN_TERMS} more"] * (len(nodes) > _SHOWN_TERMS)
-            lines += [("class", first.kind), ("rank", str(first.rank))]
-            lines += [("nonconvex", "; ".join(terms))] * bool(terms)
-            lines += [("method", first.method), ("why", first.reason)]
-            if first.rank and (second := next(steps, None)) is not None:
-                lines.append(("otherwise", f"{second.method}: {second.reason}"))
+        opened = open_now(model, Options.parse({}), Clock(_SECONDS))
+        prepared = prove_domains(opened)
+        lines += _ending(opened.task, prepared) if isinstance(prepared, Verdict) else _plans(prepared.attempt())
     return "\n".join(f"{name + ':':<11}{text}" for name, text in lines)
+
+
+def _ending(task: Task, verdict: Verdict) -> Lines:
+    """For a solve that ends before any method starts."""
+    if verdict.status is not None:
+        return [("class", f"{verdict.status}: {verdict.message[0].lower()}{verdict.message[1:]}")]
+    if task.ledger.bound == math.inf:
+        return [("class", "infeasible: the bounds and constraints leave no point")]
+    if verdict.stop == Stop.CLOSED:
+        return [("class", "settled while proving the signs of its denominators and logarithms")]
+    return [("class", "not known yet: the signs of its denominators and logarithms need a search of their own")]
+
+
+def _plans(task: Task) -> Lines:
+    options = plans(task)
+    first, is_hasty = next(options), task.ledger.clock.is_over()
+    tape = with_convex_ratios(task.tape) if first.method in ("sam", "box") else task.tape
+    nodes = tape.nonconvex_nodes() if first.rank else []
+    terms = [task.describe(tape, node) for node in nodes[:_SHOWN_TERMS]]
+    terms += [f"{len(nodes) - _SHOWN_TERMS} more"] * (len(nodes) > _SHOWN_TERMS)
+    lines = [("class", first.kind), ("rank", str(first.rank))]
+    lines += [("nonconvex", "; ".join(terms))] * bool(terms)
+    lines += [("method", first.method), ("why", first.reason)]
+    if first.rank and (second := next(options, None)) is not None:
+        lines.append(("otherwise", f"{second.method}: {second.reason}"))
+    if is_hasty:
+        lines.append(("note", f"the analysis was cut short after {_SECONDS:g} s, and a solve may choose otherwise"))
+    return lines

@@ -1,64 +1,125 @@
-"""Points on the edge of the domain of a root or logarithm, where round-off decides between a number and NaN."""
+"""From the ledger to the user's Result. Nothing is called optimal that fails on the formula as typed."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from globopt._core.codes import Op
-from globopt._core.tape.tape import Tape
+from globopt._core.base.clock import Clock
+from globopt._core.codes import Stop
 from globopt._typing import Floats
+from globopt.methods.task import Journal, Task, Verdict
 from globopt.modeling.model import Model
+from globopt.options import Options
+from globopt.result import Result, Status
+from globopt.solving.domains.edges import off_bounds, settle_on_edges
+from globopt.solving.prepared import Opened
 
-_NEAR = 1e-8  # beside the size of the argument's terms
-_JITTERED = 3
-_MARGINS = (0.0, 5e-17, -5e-17, 1e-16, 2e-16, 4e-16, 1e-15, 1e-14, 1e-12)
+_NO_METHOD = "presolve"
+_LIMITS = {Stop.TIME: Status.time_limit, Stop.ITERATIONS: Status.iteration_limit, Stop.MEMORY: Status.memory_limit}
+_MESSAGES = {
+    Status.optimal: "The point is a global optimum, within the tolerances.",
+    Status.infeasible: "No point satisfies all the constraints and bounds. Relax the one that you are least sure of.",
+    Status.unbounded: "The objective improves without end.",
+    Status.time_limit: "The time limit came before the gap was closed. The bound is valid.",
+    Status.iteration_limit: "max_iter came before the gap was closed. The bound is valid.",
+    Status.memory_limit: "The memory limit came before the gap was closed. The bound is valid.",
+    Status.interrupted: "The solve was interrupted. The bound is valid.",
+    Status.numerical_error: (
+        "Double precision could not close the gap. The bound is valid. Loosen rtol or atol, tighten the variables' "
+        "bounds, or remove large constants that cancel."
+    ),
+    Status.running: "",
+}
+_ADVICE = "Add a bound or a constraint, such as a cap on each position, that stops this."
 
 
-def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, feas_tol: float) -> Floats:
-    """The best point within round-off of x at which the formula as typed has a value, or else x. The tape is in
-    ``x - shift``."""
-    kinds = tape.kinds()
-    curves = [j for j in tape.nodes(Op.POWER) if tape.parameter(j) % 1] + (
-        tape.nodes(Op.LOG) if Op.LOG in kinds else []
+class Checked(NamedTuple):
+    """A point in the user's variables, with its value and the bound as in a minimisation."""
+
+    x: Floats | None = None
+    fun: float = math.inf
+    bound: float = -math.inf
+    violation: float = 0.0
+
+
+def result_of(model: Model, options: Options, clock: Clock, opened: Opened | None, verdict: Verdict) -> Result:
+    """Without `opened`, the verdict has its status."""
+    sign = 1.0 if model.sense == "min" else -1.0
+    if opened is None:
+        assert verdict.status is not None
+        name = "" if options.method == "auto" else options.method
+        point, status, journal, nit, history = Checked(), verdict.status, Journal(name, name), 0, np.empty((0, 3))
+    else:
+        task, point = opened.task, checked_point(model, opened, verdict)
+        status, journal, nit, history = (
+            status_of(task, verdict, point),
+            task.journal,
+            task.ledger.nit,
+            task.ledger.history(),
+        )
+        history[-1, 1:] = point.fun, point.bound
+        history[:, 1:] *= sign
+    return Result(
+        status=status,
+        x=point.x,
+        fun=sign * point.fun + 0.0,
+        bound=sign * point.bound + 0.0,
+        message=message_for(status, verdict, journal),
+        method=journal.method or _NO_METHOD,
+        nit=nit,
+        time=clock.seconds(),
+        violation=point.violation,
+        history=history,
+        ray=verdict.ray,
+        _evaluator=model,
     )
-    arguments = sorted({tape.arguments(j)[0] for j in curves}.difference(range(tape.n)))
-    if not arguments:
-        return x
-    point = x - shift
-    values, scales = tape.values(point), tape.scales()
-    largest = max(np.abs(values[np.isfinite(values)]).max(), np.abs(tape.rows(arguments).offsets()).max())
-    near = [j for j in arguments if abs(values[j]) <= _NEAR * max(scales[j], largest)]
-    sizes = np.array([tape.sensitivity(point, j) + abs(tape.terms(j)[2]) for j in near])
-    edges = np.abs(values[near]) <= _NEAR * sizes
-    if not edges.any() or not sizes[edges].any():
-        return x
-    near, sizes = np.array(near)[edges].tolist(), sizes[edges]
-    slopes = np.nan_to_num([tape.gradient(point, j) for j in near], posinf=0.0, neginf=0.0)
-
-    sign, best, least = (1.0 if model.sense == "min" else -1.0), x, math.inf
-    inside = (model.lb < x) & (x < model.ub)
-    for movable in (inside, np.ones_like(inside)):
-        units = np.where(movable, np.abs(x) + 1e-3 * scales[: tape.n], 0.0)
-        inverse = units[:, None] * np.linalg.pinv(slopes * units)
-        trials = [x + inverse @ (margin * sizes - values[near]) for margin in _MARGINS]
-        # A root is so steep at 0 that only an argument of exactly 0 may close the gap, and a last digit may give it.
-        for j in np.argsort(-np.abs(slopes * units).sum(axis=0))[:_JITTERED]:
-            trials += [trials[0] + step * np.spacing(x) * (np.arange(len(x)) == j) for step in (-2, -1, 1, 2)]
-        for trial in [x, *trials]:
-            trial = np.clip(trial, model.lb, model.ub)
-            if model.is_defined_at(trial):
-                fun, _, feasible = model.check(trial, feas_tol)
-                if feasible and -math.inf < sign * fun < least:
-                    best, least = trial, sign * fun
-        if least < math.inf:
-            break
-    return best
 
 
-def off_bounds(model: Model, x: Floats) -> Floats:
-    """The point with each entry that is at a bound moved just inside."""
-    step = 1e-15 * np.maximum(np.abs(x), 1e-3 * np.minimum(model.ub - model.lb, 1.0))
-    moved: Floats = np.clip(x + step * (x == model.lb) - step * (x == model.ub), model.lb, model.ub)
-    return moved
+def checked_point(model: Model, opened: Opened, verdict: Verdict) -> Checked:
+    """Judge the point by the formula as typed. One that fails is dropped, and so is a bound that cuts it off."""
+    ledger, options, shift = opened.task.ledger, opened.task.options, opened.form.lifted.shift
+    sign = 1.0 if model.sense == "min" else -1.0
+    bound, x = ledger.bound, ledger.x if verdict.start is None else verdict.start
+    if x is None:
+        return Checked(bound=-math.inf if verdict.status == Status.unbounded else bound)
+    x = np.minimum(np.maximum(x if shift is None else x + shift, model.lb), model.ub) + 0.0
+    if verdict.status == Status.undefined:
+        return Checked(x)
+    fun, violation, sound = model.check(x, options.feas_tol)
+    cuts_off = sound and bound > sign * fun + max(ledger.promised_atol, max(options.rtol, 1e-12) * abs(fun))
+    if cuts_off or verdict.status == Status.unbounded:
+        bound = -math.inf
+    if verdict.status != Status.running:
+        moved = settle_on_edges(model, ledger.tape, x, 0.0 if shift is None else shift, options.feas_tol)
+        if math.isnan(fun) and moved is x:  # such as 0 * log(0)
+            moved = off_bounds(model, x)
+        if moved is not x:
+            x, (fun, violation, sound) = moved, model.check(moved, options.feas_tol)
+    is_kept = sound and math.isfinite(fun)
+    point = Checked(x, sign * fun, min(bound, sign * fun), violation) if is_kept else Checked(bound=bound)
+    return point if verdict.limit is None else point._replace(fun=verdict.limit, bound=verdict.limit)
+
+
+def status_of(task: Task, verdict: Verdict, point: Checked) -> Status:
+    if verdict.status is not None:
+        return verdict.status
+    if point.x is None and point.bound == math.inf:
+        return Status.infeasible
+    allowed = max(task.ledger.promised_atol, task.options.rtol * abs(point.fun))
+    if point.x is not None and point.fun - point.bound <= allowed:
+        return Status.optimal
+    return Status.interrupted if task.ledger.clock.stopped else _LIMITS.get(verdict.stop, Status.numerical_error)
+
+
+def message_for(status: Status, verdict: Verdict, journal: Journal) -> str:
+    """A verdict that names its status words it too; the message of any other adds to the usual one."""
+    parts = [] if verdict.status is not None and verdict.message else [_MESSAGES[status]]
+    parts.append(verdict.message)
+    if status in (Status.unbounded, Status.unattained):
+        parts.append(_ADVICE)
+    if journal.method != journal.first and status != Status.running:
+        parts.append(f"The search passed from {journal.first} to {journal.method}: {journal.reason}.")
+    return " ".join(filter(None, parts))

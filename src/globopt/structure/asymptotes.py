@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from globopt._core.codes import Op
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
@@ -15,8 +14,9 @@ from globopt._core.tape.ranges import enclosures
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
-from globopt.structure.draft import Draft, repeat
+from globopt.structure.draft import Draft
 from globopt.structure.rules.polynomials import merge_polynomials
+from globopt.structure.substitution import Substitution
 
 _STEPS = [
     0.0,
@@ -103,15 +103,9 @@ def _affine_parts(tape: Tape, x: Floats, direction: Floats, flat: float) -> tupl
 
 def _along(tape: Tape, roots: list[int], values: Floats, slopes: Floats) -> tuple[Tape, list[int]]:
     """The roots as functions of the distance along the ray."""
-    graph, images = TapeBuilder([0.0], [math.inf]), dict[int, Rows]()
-    for node in tape.below(roots):
-        if tape.kind(node) <= Op.LINEAR:
-            terms, weights = tape.nonlinear_terms(node)
-            own = Rows.form([0], [slopes[node]], values[node])
-            images[node] = Rows.add([own, *(images[term] for term in terms)], [1.0, *weights])
-        else:
-            images[node] = repeat(graph, tape, node, [images[argument] for argument in tape.arguments(node)])
-    draft = Draft(*compile_graph(graph, Rows.constant(0.0), [graph.nodes(images[root])[0] for root in roots]))
+    graph = TapeBuilder([0.0], [math.inf])
+    images = Substitution(graph, tape, lambda node, _: Rows.form([0], [slopes[node]], values[node])).of_nodes(roots)
+    draft = Draft(*compile_graph(graph, Rows.constant(0.0), [graph.nodes(image)[0] for image in images]))
     if analyse(draft.tape, 0):
         merge_polynomials(draft)
         draft.commit()

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from globopt._core.codes import CONCAVE, CONVEX
-from globopt._core.tape.analysis import analyse
+from globopt._core.tape.analysis import analyse, classify
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
@@ -24,10 +24,10 @@ def nonconvex_constraints(tape: Tape) -> list[tuple[int, float]]:
     return found
 
 
-def convex_part(tape: Tape, objective: Rows, keep: Sequence[Rows] = ()) -> tuple[Tape, list[int]] | None:
+def convex_part(tape: Tape, objective: Rows, keep: Sequence[Rows] = ()) -> tuple[Tape, list[int]]:
     """The tape with another objective and without its nonconvex constraints, analysed, and a node for each row kept.
 
-    What those constraints say about ranges stays in force. None if the ranges leave no point.
+    What those constraints say about ranges stays in force.
     """
     draft = Draft(tape)
     for node, sign in nonconvex_constraints(tape):
@@ -40,4 +40,6 @@ def convex_part(tape: Tape, objective: Rows, keep: Sequence[Rows] = ()) -> tuple
         )
     draft.marks = [node for rows in keep for node in draft.graph.nodes(rows)]
     draft.commit(objective)
-    return (draft.tape, draft.marks) if analyse(draft.tape, 0) else None
+    if not analyse(draft.tape, 0):  # no point is left, so every bound from this tape is valid
+        classify(draft.tape)
+    return draft.tape, draft.marks

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from globopt._core.codes import Op
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
+from globopt._core.tape.ops import CURVES
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 
@@ -52,7 +53,7 @@ def repeat(graph: TapeBuilder, tape: Tape, node: int, arguments: list[Rows]) -> 
     kind = tape.kind(node)
     if kind == Op.POLYNOMIAL:
         return graph.polynomial(graph.nodes(arguments[0])[0], tape.coefficients(node))
-    if kind < Op.POLYNOMIAL:
+    if kind in CURVES:
         return graph.apply(kind, arguments[0], tape.parameter(node))
     function = tape.functions[int(tape.parameter(node))] if kind == Op.OPAQUE else None
     return graph.combine(kind, Rows.concatenate(arguments), function)

@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from globopt._core.codes import CONVEX, Op
+from globopt._core.base.independence import independent_rows
+from globopt._core.codes import CONVEX
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
+from globopt._core.tape.ops import NONLINEAR
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt._typing import Floats
-from globopt.structure.draft import repeat
+from globopt.structure.substitution import GIVEN, Substitution
 
 _DEPENDENT = 2e-14  # a direction that adds less than this to a unit row is round-off
 _MOST_EQUATIONS = 200
@@ -34,20 +36,18 @@ class Image:
     """A scalar function of a tape's nodes, seen as a function of ``y``, the fewest affine forms that decide it."""
 
     def __init__(self, tape: Tape, function: Rows, *, prefer_variables: bool = False) -> None:
-        self._tape = tape
-        terms, weights, offset = function.terms()
-        self._order = tape.below([term for term in terms if term >= tape.n])
-        self._top = (terms, weights, offset)
-        # A leaf is an affine argument, or the affine part of a sum; the key of the function's own is -1.
+        self._tape, self._function = tape, function
+        terms, weights, _ = function.terms()
+        # A leaf is an affine argument, or the affine part of a sum; the key of the function's own is GIVEN.
         self._leaves: dict[int, Rows] = {}
-        for node in self._order:
-            if tape.kind(node) > Op.LINEAR:
+        for node in tape.below([term for term in terms if term >= tape.n]):
+            if tape.kind(node) in NONLINEAR:
                 for argument in tape.arguments(node):
                     if tape.is_affine(argument) and tape.terms(argument)[0]:
                         self._leaves[argument] = tape.rows((argument,))
             elif not tape.is_affine(node):
                 self._note_affine_part(node, *tape.terms(node)[:2])
-        self._note_affine_part(-1, terms, weights)
+        self._note_affine_part(GIVEN, terms, weights)
         leaves = Rows.concatenate(list(self._leaves.values()))
         self.coordinates, self._mixing = _coordinates(tape, leaves, prefer_variables)
 
@@ -58,7 +58,7 @@ class Image:
     def ranges(self) -> list[tuple[float, float]]:
         """What the tape knows of each coordinate's range."""
         tape, ranges = self._tape, []
-        leaves = [(rows.terms(), key) for key, rows in self._leaves.items() if key >= 0 and tape.is_affine(key)]
+        leaves = [(rows.terms(), key) for key, rows in self._leaves.items() if key != GIVEN and tape.is_affine(key)]
         lo, hi = tape.all_ranges()
         for i in range(self.rank):
             terms, weights, offset = form = self.coordinates.terms(i)
@@ -90,7 +90,7 @@ class Image:
         function, leaves = self._build(graph)
         fences = [Fence(unit, low, high) for unit, low, high in zip(np.eye(self.rank), lo, hi, strict=True)]
         for i, key in enumerate(self._leaves):
-            if key >= 0 and self._tape.is_affine(key) and self._mixing is not None:
+            if key != GIVEN and self._tape.is_affine(key) and self._mixing is not None:
                 low, high = self._tape.range(key)
                 graph.require(leaves[key], low, high)
                 fences.append(Fence(self._mixing[i, :-1], low - self._mixing[i, -1], high - self._mixing[i, -1]))
@@ -103,21 +103,13 @@ class Image:
         if self._mixing is not None:
             rows = Rows.concatenate([rows, Rows.constant(1.0)]).premultiply(self._mixing)
         leaves = {key: rows.take([i]) for i, key in enumerate(self._leaves)}
-        images: dict[int, Rows] = {}
 
-        def total(key: int, terms: list[int], weights: list[float], offset: float) -> Rows:
-            parts = [(images[t], w) for t, w in zip(terms, weights, strict=True) if t >= tape.n]
-            parts += [(leaves.get(key, Rows.constant(0.0)), 1.0), (Rows.constant(offset), 1.0)]
-            return Rows.add([part for part, _ in parts], [weight for _, weight in parts])
+        def affine(key: int, part: Rows) -> Rows:
+            if key not in leaves:
+                return part  # a constant
+            return leaves[key] if key != GIVEN and tape.is_affine(key) else leaves[key] + Rows.constant(part.offsets())
 
-        for node in self._order:
-            if tape.is_affine(node):
-                images[node] = leaves[node] if node in leaves else Rows.constant(tape.parameter(node))
-            elif tape.kind(node) == Op.LINEAR:
-                images[node] = total(node, *tape.terms(node))
-            else:
-                images[node] = repeat(graph, tape, node, [images[argument] for argument in tape.arguments(node)])
-        return total(-1, *self._top), leaves
+        return Substitution(graph, tape, affine)(self._function), leaves
 
 
 def _if_convex(tape: Tape) -> TapeFunction | None:
@@ -176,18 +168,5 @@ def _has_hopeless_rank(leaves: Rows) -> bool:
 
 
 def _independent(candidates: Floats, basis: Floats) -> tuple[list[int], Floats]:
-    """Gram-Schmidt with pivoting: the unit rows that extend an orthonormal basis, and the extended basis."""
-    chosen: list[int] = []
-    residual = candidates - candidates @ basis.T @ basis
-    while len(residual) and len(basis) < basis.shape[1]:
-        lengths = (residual * residual).sum(axis=1)
-        best = int(lengths.argmax())
-        if lengths[best] <= _DEPENDENT**2:
-            break
-        direction = residual[best] - basis @ residual[best] @ basis
-        direction /= np.linalg.norm(direction)
-        residual = residual - np.outer(residual @ direction, direction)
-        residual[best] = 0.0
-        chosen.append(best)
-        basis = np.vstack([basis, direction])
+    chosen, basis = independent_rows(candidates, basis, _DEPENDENT)
     return sorted(chosen), basis

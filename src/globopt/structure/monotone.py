@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from globopt._core.codes import FALLING, RISING, Op
+from globopt._core.codes import FALLING, RISING
 from globopt._core.tape.analysis import analyse, trend
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
+from globopt._core.tape.ops import CURVES
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt.structure.draft import Draft, repeat
@@ -34,7 +35,7 @@ def peel(tape: Tape) -> Peeled:
     node, sign = tape.objective, 1.0
     while True:
         terms, weights, offset = tape.terms(node)
-        if len(terms) != 1 or not Op.POWER <= tape.kind(terms[0]) <= Op.POLYNOMIAL:
+        if len(terms) != 1 or tape.kind(terms[0]) not in CURVES:
             break
         direction = trend(tape, terms[0])
         if direction not in (RISING, FALLING):

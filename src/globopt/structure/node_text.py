@@ -3,19 +3,12 @@
 from __future__ import annotations
 
 from globopt._core.codes import Op
+from globopt._core.tape.ops import NAMES
 from globopt._core.tape.tape import Tape
 from globopt.modeling.model import Model
 from globopt.modeling.text import describe
 
-_NAMES = {
-    Op.EXP: "exp",
-    Op.LOG: "log",
-    Op.ABS: "abs",
-    Op.X_LOG_X: "x_log_x",
-    Op.POLYNOMIAL: "polynomial",
-    Op.MAX: "max",
-    Op.NORM: "norm",
-}
+_INFIX = {Op.POWER: "{u}**{p:g}", Op.PRODUCT: "{u} * {v}", Op.RATIO: "{u} / {v}", Op.SQUARE_RATIO: "{u}**2 / {v}"}
 _SHOWN = 3
 
 
@@ -35,12 +28,10 @@ class Describer:
             return self._sum(tape, node, depth)
         arguments = tape.arguments(node)
         texts = [self(tape, argument, depth - 1) for argument in arguments[:_SHOWN]]
-        if kind in (Op.POWER, Op.PRODUCT, Op.RATIO, Op.SQUARE_RATIO):
+        if kind in _INFIX:
             u, v = (text if " " not in text else f"({text})" for text in (texts[0], texts[-1]))
-            if kind == Op.POWER:
-                return f"{u}**{tape.parameter(node):g}"
-            return f"{u} * {v}" if kind == Op.PRODUCT else f"{u} / {v}" if kind == Op.RATIO else f"{u}**2 / {v}"
-        name = _NAMES.get(kind, "log_sum_exp")
+            return _INFIX[kind].format(u=u, v=v, p=tape.parameter(node))
+        name = NAMES[kind]
         if kind == Op.OPAQUE:
             box = getattr(tape.functions[int(tape.parameter(node))], "box", None)
             name = "g" if box is None else box.name

@@ -68,6 +68,12 @@ def reveal_convex_ratios(draft: Draft) -> bool:
     return Op.RATIO not in draft.tape.kinds() or apply(reveal_square_ratios, draft)
 
 
+def with_convex_ratios(tape: Tape) -> Tape:
+    """The tape after that rule, or as it is if the rule leaves no point."""
+    draft = Draft(tape)
+    return draft.tape if reveal_convex_ratios(draft) else tape
+
+
 def apply(rule: Callable[[Draft], None], draft: Draft) -> bool:
     """Apply a rule to an analysed tape, and leave it analysed. False if no point is feasible."""
     rule(draft)

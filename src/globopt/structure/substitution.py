@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,48 +13,77 @@ from globopt._core.codes import CONVEX, Op
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
+from globopt._core.tape.ops import NONLINEAR
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import repeat
 
+AffineImage = Callable[[int, Rows], Rows]  # from a node, or GIVEN, and its part in the variables and the constant
+Operation = Callable[[TapeBuilder, Tape, int, list[Rows]], Rows]
+GIVEN = -1  # stands for a row that is no node
+
 
 class Substitution:
-    """Copies a tape's formulas into a graph, with affine rows of that graph in place of the tape's variables."""
+    """Copies a tape's formulas into a graph, given the image there of each affine part.
 
-    def __init__(self, graph: TapeBuilder, tape: Tape, variables: Rows) -> None:
-        self._graph, self._tape, self._images = graph, tape, {j: variables.take([j]) for j in range(tape.n)}
+    `operation` rebuilds a nonlinear node on the images of its arguments.
+    """
+
+    def __init__(self, graph: TapeBuilder, tape: Tape, affine: AffineImage, operation: Operation = repeat) -> None:
+        self._graph, self._tape, self._affine, self._operation = graph, tape, affine, operation
+        self._images: dict[int, Rows] = {}
+
+    def of_nodes(self, nodes: Sequence[int]) -> list[Rows]:
+        tape, images = self._tape, self._images
+        for node in tape.below([node for node in nodes if node not in images]):
+            if node in images or tape.is_affine(node):
+                continue
+            if tape.kind(node) in NONLINEAR:
+                images[node] = self._operation(self._graph, tape, node, [*map(self._image, tape.arguments(node))])
+            else:
+                images[node] = self._sum(node, *tape.terms(node))
+        return [*map(self._image, nodes)]
 
     def __call__(self, rows: Rows) -> Rows:
-        tape, images = self._tape, self._images
-        for node in tape.below(rows.dense()[0].tolist()):
-            if node in images:
-                continue
-            if tape.kind(node) == Op.LINEAR:
-                images[node] = self._sums(tape.rows((node,)))
-                continue
-            arguments = [images[argument] for argument in tape.arguments(node)]
-            if tape.kind(node) == Op.POWER and tape.parameter(node) > 1 and not tape.parameter(node).is_integer():
-                arguments = [self._graph.maximum([*arguments, Rows.constant(0.0)])]  # convex beyond its domain too
-            images[node] = repeat(self._graph, tape, node, arguments)
-        return self._sums(rows)
+        forms = [rows.terms(i) for i in range(len(rows))]
+        self.of_nodes([term for terms, _, _ in forms for term in terms if term >= self._tape.n])
+        return Rows.concatenate([self._sum(GIVEN, *form) for form in forms]) if forms else rows
 
-    def _sums(self, rows: Rows) -> Rows:
-        if rows.is_constant:
-            return rows
-        nodes, matrix = rows.dense()
-        terms = Rows.concatenate([self._images[node] for node in nodes.tolist()])
-        return terms.premultiply(matrix) + Rows.constant(rows.offsets())
+    def _image(self, node: int) -> Rows:
+        if node not in self._images:
+            self._images[node] = self._affine(node, self._tape.rows((node,)))
+        return self._images[node]
+
+    def _sum(self, node: int, terms: list[int], weights: list[float], offset: float) -> Rows:
+        count = bisect_left(terms, self._tape.n)
+        own = self._affine(node, Rows.form(terms[:count], weights[:count], offset))
+        return Rows.add([own, *(self._images[term] for term in terms[count:])], [1.0, *weights[count:]])
+
+
+def replace_variables(graph: TapeBuilder, tape: Tape, variables: Rows) -> Substitution:
+    """With affine rows of the graph in place of the tape's variables. Convex powers stay so beyond their domains."""
+
+    def affine(_: int, part: Rows) -> Rows:
+        terms, weights, offset = part.terms()
+        return variables.take(terms).premultiply(np.array(weights)) + Rows.constant(offset) if terms else part
+
+    return Substitution(graph, tape, affine, _extended)
+
+
+def _extended(graph: TapeBuilder, tape: Tape, node: int, arguments: list[Rows]) -> Rows:
+    if tape.kind(node) == Op.POWER and tape.parameter(node) > 1 and tape.has_domain(node):
+        arguments = [graph.maximum([*arguments, Rows.constant(0.0)])]
+    return repeat(graph, tape, node, arguments)
 
 
 def within_domains(tape: Tape, *, strictly: bool) -> bool:
     """Whether the ranges keep the argument of every logarithm, root and denominator on one side of zero."""
     for node in range(tape.n, tape.size):
-        kind, exponent = tape.kind(node), tape.parameter(node)
-        is_root = kind == Op.POWER and not exponent.is_integer()
-        if is_root or kind in (Op.LOG, Op.X_LOG_X, Op.SQUARE_RATIO, Op.RATIO) or (kind == Op.POWER and exponent < 0):
+        if tape.has_domain(node) or tape.has_pole(node):
             lo, hi = tape.range(tape.arguments(node)[-1])
-            may_touch = not strictly or (is_root and exponent > 1)
-            if not (lo > 0 or (lo == 0 and may_touch) or (hi < 0 and kind == Op.POWER and not is_root)):
+            is_power = tape.kind(node) == Op.POWER
+            may_touch = not strictly or (is_power and tape.parameter(node) > 1)
+            if not (lo > 0 or (lo == 0 and may_touch) or (hi < 0 and is_power and not tape.has_domain(node))):
                 return False
     return True
 
@@ -60,7 +91,7 @@ def within_domains(tape: Tape, *, strictly: bool) -> bool:
 def is_convex_above(function: Tape, floor: ArrayLike) -> bool:
     """Whether a tape's objective is convex wherever its variables are above the floor."""
     graph = TapeBuilder(floor, np.full(function.n, math.inf))
-    copy = Substitution(graph, function, Rows.of(range(function.n)))
+    copy = replace_variables(graph, function, Rows.of(range(function.n)))
     tape = compile_graph(graph, copy(Rows.of((function.objective,))))[0]
     if tape.constrained() or (tape.all_limits()[0][: tape.n] != floor).any():  # a domain begins above the floor
         return False

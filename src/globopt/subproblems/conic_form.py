@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from globopt._core.codes import Op
+from globopt._core.tape.ops import NAMES, NONLINEAR
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats, Indices
 from globopt.subproblems.answer import Question
@@ -36,8 +37,8 @@ class Block:
 
 def needed_nodes(tape: Tape) -> list[int]:
     """The nonlinear nodes that a cost or a constraint depends on."""
-    kinds = np.frombuffer(tape.kinds(), dtype=np.uint8)
-    return [j for j in np.flatnonzero(kinds > Op.LINEAR).tolist() if tape.needs(j)]
+    nonlinear = np.isin(np.frombuffer(tape.kinds(), dtype=np.uint8), list(NONLINEAR))
+    return [j for j in np.flatnonzero(nonlinear).tolist() if tape.needs(j)]
 
 
 def cost_squares(tape: Tape, needed: list[int]) -> list[int]:
@@ -114,7 +115,7 @@ class ConicForm:
             fixed = self.ranges[0, v]
             self.equal.add((j, 1.0 if kind == Op.PRODUCT else fixed), (u, -fixed if kind == Op.PRODUCT else -1.0))
         else:
-            raise ValueError("a polynomial or a black box has no conic form")
+            raise ValueError(f"{NAMES[kind]} has no conic form")
 
     def add_abs(self, j: int, u: int) -> None:
         lo, hi = self.tape.range(u)

@@ -47,8 +47,3 @@ class Matrix(NamedTuple):
         """``vector @ A``, and the size of the terms in each sum."""
         terms = self.value * vector[self.row]
         return self.column_sums(terms), self.column_sums(np.abs(terms))
-
-    def dense(self) -> Floats:
-        array = np.zeros((self.height, self.width))
-        array[self.row, self.column] = self.value
-        return array

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from globopt._core.base.clock import Clock
 from globopt._core.codes import Op
 from globopt._core.nlp.cutting_planes import TangentSolver
 from globopt._core.nlp.newton import NewtonSolver
 from globopt._core.nlp.roles import ConvexSolver, FallbackSolver
+from globopt._core.tape.ops import CONIC, NONLINEAR, POLYHEDRAL
 from globopt._core.tape.tape import Tape
 
 # Rows times columns. Beyond the first a sparse problem goes to HiGHS, and beyond the second any problem.
 _SMALL_LP, _DENSE_LP = 40_000, 20_000_000
 _NEWTON_VARIABLES = 1200
 _FEW_CURVED = 8  # with no more curved terms or variables than this, tangent cuts converge in a few hundred pivots
+
+_KINKED, _WITHOUT_CONE = POLYHEDRAL & NONLINEAR, NONLINEAR - CONIC
 
 Builder = Callable[[Tape, Clock], ConvexSolver]
 
@@ -30,30 +33,35 @@ def suits_dense_simplex(tape: Tape) -> bool:
 
 def convex_solver(tape: Tape, clock: Clock) -> ConvexSolver:
     """A solver for an analysed tape with no nonconvex side, which falls back on others where it cannot certify."""
-    return _chain(candidates(tape), tape, clock)
+    return _with_fallback(_chain(tape), tape, clock)
 
 
-def candidates(tape: Tape) -> list[Builder]:
+def convex_solvers(tape: Tape, clock: Clock) -> Iterator[ConvexSolver]:
+    """The same solvers one by one, for a caller that judges each answer itself. Each is built when its turn comes."""
+    return (build(tape, clock) for build in _chain(tape))
+
+
+def _chain(tape: Tape) -> list[Builder]:
     """The solvers that can take the tape, the most promising first."""
     kinds, dense = tape.kinds(), suits_dense_simplex(tape)
-    kinked = kinds.count(Op.ABS) + kinds.count(Op.MAX)
+    kinked = sum(map(kinds.count, _KINKED))
     curved = tape.size - tape.n - kinds.count(Op.LINEAR) - kinked
     fits = dense or (tape.size - tape.n) * tape.size <= _DENSE_LP / 5
     cuts: list[Builder] = [TangentSolver] if fits else []
     if not curved:
         return [TangentSolver, _highs] if dense else [_highs, *cuts]
-    if Op.OPAQUE in kinds or Op.POLYNOMIAL in kinds:
+    if any(kind in kinds for kind in _WITHOUT_CONE):
         return [TangentSolver] if kinked or Op.OPAQUE in kinds else [NewtonSolver, TangentSolver]
     few = dense and (tape.n <= _FEW_CURVED or (curved <= _FEW_CURVED and tape.widest <= _FEW_CURVED))
     rest: list[Builder] = [TangentSolver, _clarabel] if few else [_clarabel, *cuts]
     if kinked or tape.n > _NEWTON_VARIABLES or (tape.n > 200 and tape.entries < 10 * tape.n):
         return rest
-    return [NewtonSolver, *rest] if few else [NewtonSolver, _daqp_or_clarabel, *rest]
+    return [NewtonSolver, *rest]
 
 
-def _chain(builders: list[Builder], tape: Tape, clock: Clock) -> ConvexSolver:
+def _with_fallback(builders: list[Builder], tape: Tape, clock: Clock) -> ConvexSolver:
     first = builders[0](tape, clock)
-    return FallbackSolver(first, lambda: _chain(builders[1:], tape, clock)) if builders[1:] else first
+    return FallbackSolver(first, lambda: _with_fallback(builders[1:], tape, clock)) if builders[1:] else first
 
 
 def _highs(tape: Tape, clock: Clock) -> ConvexSolver:
@@ -66,9 +74,3 @@ def _clarabel(tape: Tape, clock: Clock) -> ConvexSolver:
     from globopt.subproblems.clarabel import clarabel_solver
 
     return clarabel_solver(tape, clock)
-
-
-def _daqp_or_clarabel(tape: Tape, clock: Clock) -> ConvexSolver:
-    from globopt.subproblems.quadratic import daqp_solver, is_quadratic_program
-
-    return daqp_solver(tape, clock) if is_quadratic_program(tape) else _clarabel(tape, clock)

@@ -4,6 +4,9 @@ from libcpp.vector cimport vector
 from globopt._core.base.clock cimport Clock
 from globopt._core.lp.row_matrix cimport RowMatrix
 
+cdef enum:
+    WORK_PER_POLL = 200000  # operations between two looks at the clock
+
 
 @cython.final
 cdef class Basis:

@@ -11,7 +11,6 @@ from globopt._core.lp.row_matrix cimport SHORT_LENGTH, ShortRow
 
 cdef double SINGULAR = 1e-14  # a row that elimination shrinks by this factor depends on the others
 cdef double SAFE_EXCHANGE = 1e-4  # a smaller relative pivot is not worth the saved factorisation
-cdef long WORK_PER_POLL = 200000
 
 
 @cython.final

@@ -5,7 +5,6 @@ cdef double PIVOT_FLOOR = 1e-11  # smaller entries of the tableau, relative to t
 cdef double LAST_PIVOT_FLOOR = 1e-18
 cdef double DRIFT = 1e-9  # a pivot with a larger relative error calls for a fresh inverse
 cdef double UNRELIABLE = 1e-2  # and with this one, even then, it is round-off
-cdef long WORK_PER_POLL = 200000
 
 
 cdef inline bint is_empty(double lower, double upper) noexcept nogil:

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from globopt._core.base.kernels cimport axpy, dot
 from globopt._core.base.outcome cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED
+from globopt._core.lp.basis cimport WORK_PER_POLL
 from globopt._core.lp.pricing_kernels cimport (
     largest_scaled,
     list_above,

@@ -65,7 +65,7 @@ cdef class TangentSolver(ConvexSolver):
             if outcome == UNBOUNDED:
                 copy_n(self.relaxation.lp.ray.data(), self.tape.n, self.direction.data())
                 return UNBOUNDED
-            if self.relaxation.terms.empty():
+            if self.relaxation.envelopes.terms.empty():
                 return SOLVED
             cost = self.true_cost()
             if cost - self.bound <= max(atol, rtol * fabs(cost)) < INFINITY:
@@ -74,11 +74,11 @@ cdef class TangentSolver(ConvexSolver):
             if not self.relaxation.separate(self.relaxation.z.data()):
                 return SOLVED
             error = 0.0
-            for j in self.relaxation.terms:
-                error += self.relaxation.error[j] / self.tape.scale[j]
+            for j in self.relaxation.envelopes.terms:
+                error += self.relaxation.envelopes.error[j] / self.tape.scale[j]
             idle = 0 if error < 0.9 * least_error else idle + 1
             least_error = error if idle == 0 else least_error
-            if idle > PATIENCE + 8 * self.tape.widest + <int>self.relaxation.terms.size():
+            if idle > PATIENCE + 8 * self.tape.widest + <int>self.relaxation.envelopes.terms.size():
                 return FAILED
             if self.clock.expired():
                 return STOPPED
@@ -88,7 +88,7 @@ cdef class TangentSolver(ConvexSolver):
 
     cdef int remember(self) except -2 nogil:
         cdef size_t size = self.relaxation.first_cut
-        if not self.relaxation.terms.empty() or self.bases.size() > 50_000_000:
+        if not self.relaxation.envelopes.terms.empty() or self.bases.size() > 50_000_000:
             return -1
         self.bases.insert(self.bases.end(), self.relaxation.lp.state.data(), self.relaxation.lp.state.data() + size)
         return self.bases.size() // size - 1

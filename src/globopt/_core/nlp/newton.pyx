@@ -110,14 +110,6 @@ cdef class NewtonSolver(ConvexSolver):
             self.factored = self.factored and self.model.qp.factor(SOFTNESS, False) == SOLVED
         return 0
 
-    def save_start(self):
-        """remember, from Python."""
-        return self.remember()
-
-    def restore_start(self, int ticket):
-        """recall, from Python."""
-        self.recall(ticket)
-
     cdef bint has_run_away(self) noexcept nogil:
         cdef int i
         for i in range(self.tape.n):

@@ -10,7 +10,7 @@ from globopt._core.base.kernels cimport inner_magnitudes, set_zero
 from globopt._core.base.outcome cimport FAILED, INFEASIBLE, SOLVED
 from globopt._core.nlp.derivatives cimport arguments, arity
 from globopt._core.nlp.working_set cimport row_times
-from globopt._core.tape.ops cimport LOG, POLYNOMIAL, POWER, RATIO, SQUARE_RATIO, X_LOG_X
+from globopt._core.tape.ops cimport POLYNOMIAL, POWER, has_domain, has_pole
 
 cnp.import_array()
 
@@ -26,9 +26,9 @@ cdef int mark_arguments(StepModel model, vector[unsigned char]& confined, vector
         if op == POWER and exponent > 0.0 and tape.nonconvex[j] and tape.nonconvex[j] == tape.need[j]:
             confined[u] |= exponent != floor(exponent)  # the end of such a root is a place to go to
             continue
-        if op in (LOG, X_LOG_X, SQUARE_RATIO) or (op == POWER and exponent < 2.0 and exponent != floor(exponent)):
+        if has_domain(op, exponent) and not (op == POWER and exponent > 2.0):
             pole[u] = 1
-        elif (op == RATIO or (op == POWER and exponent < 0.0)) and not tape.lo[u] < 0.0 < tape.hi[u]:
+        elif has_pole(op, exponent) and not tape.lo[u] < 0.0 < tape.hi[u]:
             pole[u] = 1 - 2 * (tape.lo[u] < 0.0)
         if pole[u] or op == POLYNOMIAL or (op == POWER and exponent != 2.0 * floor(0.5 * exponent)):
             confined[u] = True

@@ -17,6 +17,7 @@ from globopt._core.tape.ops cimport (
     PRODUCT,
     RATIO,
     SQUARE_RATIO,
+    is_combination,
     is_curve,
 )
 
@@ -78,7 +79,7 @@ cdef double slope_error(TangentBound self, int j, int k) noexcept nogil:
     if is_curve(op):
         error = fabs(curve_second_derivative(self.tape.curve(j), self.point.z[u])) * self.sizes[u]
         return error if op == POLYNOMIAL else min(MOST_AMPLIFICATION * slope, error)
-    if op <= SQUARE_RATIO:
+    if not is_combination(op):
         return 16.0 * slope
     return min(MOST_AMPLIFICATION, max(16.0 * slope, self.sizes[u] / fabs(self.point.z[j])))
 

@@ -1,14 +1,17 @@
 """Linear inequalities that enclose the graph of each kind of node."""
 
 cimport cython
-from libc.math cimport INFINITY, copysign, fabs, isfinite, log
+from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, log
 
 from globopt._core.base.interval cimport Interval, between, clamped
+from globopt._core.relax.cuts cimport GLOBAL, LOCAL, Cuts
 from globopt._core.tape.curves cimport Curve, Line, curve_support
 from globopt._core.tape.ops cimport (
+    ABOVE,
     ABS,
     BELOW,
     EXP,
+    LINEAR,
     MAX,
     NORM,
     OPAQUE,
@@ -17,6 +20,7 @@ from globopt._core.tape.ops cimport (
     PRODUCT,
     RATIO,
     SQUARE_RATIO,
+    is_combination,
     is_curve,
 )
 
@@ -28,68 +32,38 @@ cdef struct Plane:
 
 
 @cython.final
-cdef class Cuts:
-    def __cinit__(self):
-        self.start.push_back(0)
+cdef class Envelopes(Separator):
+    def __init__(self, Tape tape):
+        cdef int j
+        self.tape = tape
+        self.choice.assign(tape.size, -1)
+        self.error.resize(tape.size)
+        for j in range(tape.n, tape.size):
+            if tape.op[j] != LINEAR and tape.need[j]:
+                self.terms.push_back(j)
 
-    cdef int put(self, int node, double coef) except -1 nogil:
-        if coef != 0.0:
-            self.node.push_back(node)
-            self.coef.push_back(coef)
+    cdef int separate(self, const double* z, const double* lo, const double* hi, Cuts found) except -1 nogil:
+        cdef double value, miss
+        cdef int j, side
+        for j in self.terms:
+            self.tape.partials(j, z, &value, NULL)
+            miss, self.error[j] = value - z[j], 0.0
+            if self.choice[j] >= 0 and z[j] - z[self.choice[j]] > miss:
+                found.put(j, -1.0)
+                found.put(self.choice[j], 1.0)
+                found.close(j, 0.0, LOCAL)
+                continue
+            side = BELOW if miss > 0.0 or (isnan(miss) and self.tape.need[j] & BELOW) else ABOVE
+            if (self.tape.need[j] & side or self.choice[j] >= 0) and not fabs(miss) <= 2e-15 * fabs(z[j]):
+                self.error[j] = fabs(miss) if isfinite(miss) else INFINITY
+                support(self.tape, j, 1.0 if side == BELOW else -1.0, z, lo, hi, found)
         return 0
-
-    cdef int close(self, int term, double rhs) except -1 nogil:
-        """Returns 1, or 0 if the cut was dropped for a number that is not finite."""
-        cdef size_t k
-        cdef double total = rhs
-        for k in range(self.start.back(), self.coef.size()):
-            total += self.coef[k]
-        if not isfinite(total):
-            self.truncate(self.rhs.size())
-            return 0
-        self.term.push_back(term)
-        self.rhs.push_back(rhs)
-        self.start.push_back(self.node.size())
-        return 1
-
-    cdef int append(self, Cuts source, int i) except -1 nogil:
-        cdef int k
-        for k in range(source.start[i], source.start[i + 1]):
-            self.put(source.node[k], source.coef[k])
-        return self.close(source.term[i], source.rhs[i])
-
-    cdef void truncate(self, int count) noexcept nogil:
-        self.node.erase(self.node.begin() + self.start[count], self.node.end())
-        self.coef.erase(self.coef.begin() + self.start[count], self.coef.end())
-        self.term.erase(self.term.begin() + count, self.term.end())
-        self.rhs.erase(self.rhs.begin() + count, self.rhs.end())
-        self.start.erase(self.start.begin() + count + 1, self.start.end())
-
-    cdef void retain(self, const unsigned char* keep) noexcept nogil:
-        cdef int i, k, first, last = 0, count = 0, entries = 0
-        for i in range(<int>self.rhs.size()):
-            first, last = last, self.start[i + 1]
-            if keep[i]:
-                for k in range(first, last):
-                    self.node[entries], self.coef[entries] = self.node[k], self.coef[k]
-                    entries += 1
-                self.term[count], self.rhs[count] = self.term[i], self.rhs[i]
-                count += 1
-                self.start[count] = entries
-        self.truncate(count)
-
-    cdef double violation(self, int i, const double* z) noexcept nogil:
-        cdef double miss = self.rhs[i], size = fabs(miss)
-        cdef int k
-        for k in range(self.start[i], self.start[i + 1]):
-            miss -= self.coef[k] * z[self.node[k]]
-            size += fabs(self.coef[k] * z[self.node[k]])
-        return miss - 16.0 * ROUNDING * size
 
 
 cdef bint ignores_ranges(Tape tape, int j) noexcept nogil:
     cdef int op = tape.op[j]
-    return tape.need[j] == BELOW and (op == EXP or op == ABS or op >= MAX or (op == POWER and tape.param[j] == 2.0))
+    cdef bint always_convex = op == EXP or op == ABS or is_combination(op) or (op == POWER and tape.param[j] == 2.0)
+    return always_convex and tape.need[j] == BELOW
 
 
 cdef bint mccormick(double sign, Interval u, Interval v, double at_u, double at_v, Plane* plane) noexcept nogil:
@@ -122,7 +96,7 @@ cdef int support_ratio(
     cuts.put(j, -plane.a)
     cuts.put(u, sign)
     cuts.put(v, -plane.b)
-    return cuts.close(j, plane.c)
+    return cuts.close(j, plane.c, LOCAL)
 
 
 cdef int support_square_ratio(
@@ -140,7 +114,7 @@ cdef int support_square_ratio(
         cuts.put(j, -plane.a)
         cuts.put(u, -chord.slope)
         cuts.put(v, -plane.b)
-        return cuts.close(j, plane.c + chord.intercept)
+        return cuts.close(j, plane.c + chord.intercept, LOCAL)
     if z[u] == 0.0:
         return 0
     # (u - slope * v)**2 >= 0. As v falls to 0 the best slope has no end, and a moderate one cuts as well.
@@ -149,7 +123,7 @@ cdef int support_square_ratio(
     cuts.put(j, 1.0)
     cuts.put(u, -2.0 * slope)
     cuts.put(v, slope * slope * (1.0 + 2.0 * ROUNDING))
-    return cuts.close(j, 0.0)
+    return cuts.close(j, 0.0, GLOBAL)
 
 
 cdef int tangent_plane(Tape tape, int j, const double* z, Cuts cuts) except -1 nogil:
@@ -170,7 +144,7 @@ cdef int tangent_plane(Tape tape, int j, const double* z, Cuts cuts) except -1 n
     cuts.coef.resize(kept)
     cuts.put(j, 1.0)
     # The tangents of a norm and of a maximum pass through the origin.
-    return cuts.close(j, 0.0 if tape.op[j] == NORM or tape.op[j] == MAX else value - 4.0 * ROUNDING * size)
+    return cuts.close(j, 0.0 if tape.op[j] == NORM or tape.op[j] == MAX else value - 4.0 * ROUNDING * size, GLOBAL)
 
 
 cdef int cap_by_chords(
@@ -188,10 +162,10 @@ cdef int cap_by_chords(
     for k in range(tape.start[j], tape.start[j + 1]):
         u = tape.arg[k]
         if not curve_support(f, -1.0, between(lo[u] - shift, hi[u] - shift), z[u] - shift, &line):
-            return cuts.close(j, INFINITY)
+            return cuts.close(j, INFINITY, LOCAL)
         cuts.put(u, -line.slope)
         rhs += line.intercept - line.slope * shift - 4.0 * ROUNDING * (fabs(rhs) + fabs(line.slope * shift))
-    return cuts.close(j, rhs)
+    return cuts.close(j, rhs, LOCAL)
 
 
 cdef int cap_maximum(Tape tape, int j, const double* lo, const double* hi, Cuts cuts) except -1 nogil:
@@ -205,31 +179,34 @@ cdef int cap_maximum(Tape tape, int j, const double* lo, const double* hi, Cuts 
             slope = (hi[u] - floor) / (hi[u] - lo[u]) if isfinite(hi[u]) and lo[u] < floor else 1.0
             cuts.put(u, slope)
             rhs += slope * min(lo[u], floor) - 4.0 * ROUNDING * (fabs(rhs) + fabs(slope * lo[u]))
-    return cuts.close(j, rhs)
+    return cuts.close(j, rhs, LOCAL)
 
 
 cdef int support(
     Tape tape, int j, double sign, const double* z, const double* lo, const double* hi, Cuts cuts
 ) except -1 nogil:
+    """Append the cut, if any, that best enforces sign * z[j] >= sign * f(arguments) at z."""
     cdef int op = tape.op[j], u = tape.arg[tape.start[j]], v = tape.arg[tape.start[j + 1] - 1]
     cdef Interval t = between(lo[u], hi[u])
     cdef Line line
     cdef Plane plane
+    cdef bint everywhere
     if is_curve(op):
-        if sign > 0.0 and ignores_ranges(tape, j):
+        everywhere = sign > 0.0 and ignores_ranges(tape, j)
+        if everywhere:
             t = between(-INFINITY, INFINITY)
         if not curve_support(tape.curve(j), sign, t, touching_point(tape, j, sign, z, t), &line):
             return 0
         cuts.put(j, sign)
         cuts.put(u, -line.slope)
-        return cuts.close(j, line.intercept)
+        return cuts.close(j, line.intercept, GLOBAL if everywhere else LOCAL)
     if op == PRODUCT:
         if not mccormick(sign, t, between(lo[v], hi[v]), z[u], z[v], &plane):
             return 0
         cuts.put(j, sign)
         cuts.put(u, -plane.a)
         cuts.put(v, -plane.b)
-        return cuts.close(j, plane.c)
+        return cuts.close(j, plane.c, LOCAL)
     if op == RATIO:
         return support_ratio(j, u, v, sign, z, lo, hi, cuts)
     if op == SQUARE_RATIO:

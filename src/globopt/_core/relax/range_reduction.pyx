@@ -1,9 +1,9 @@
 """Range reduction by LPs."""
 
 from libc.math cimport INFINITY, fabs, isfinite
-from libc.string cimport memset
 
 from globopt._core.base.outcome cimport INFEASIBLE, SOLVED, STOPPED, UNBOUNDED
+from globopt._core.relax.cuts cimport NO_TERM, PERMANENT
 from globopt._core.tape.ops cimport RATIO
 from globopt._core.tape.tape cimport Tape
 
@@ -11,16 +11,10 @@ from globopt._core.tape.tape cimport Tape
 cdef int least_ratio(Relaxation relaxation, int j, double sign) except -1 nogil:
     """Minimise sign * u / v itself, which the envelope of the node j = u / v only approaches."""
     cdef int u = relaxation.tape.arg[relaxation.tape.start[j]], v = relaxation.tape.arg[relaxation.tape.start[j] + 1]
-    cdef double side = 1.0 if relaxation.lo[v] > 0.0 else -1.0, ratio, top, bottom
-    cdef int outcome
-    memset(relaxation.dense.data(), 0, relaxation.dense.size() * sizeof(double))
-    memset(relaxation.second_dense.data(), 0, relaxation.dense.size() * sizeof(double))
-    top = relaxation.expand(u, sign * side, relaxation.dense.data())
-    bottom = relaxation.expand(v, side, relaxation.second_dense.data())
-    outcome = relaxation.lp.solve_ratio(relaxation.dense.data(), top, relaxation.second_dense.data(), bottom, &ratio)
+    cdef double side = 1.0 if relaxation.lo[v] > 0.0 else -1.0, ratio
+    cdef int outcome = relaxation.solve_ratio(u, sign * side, v, side, &ratio)
     relaxation.bound = -INFINITY
     if outcome == SOLVED:
-        relaxation.read_point(relaxation.lp.value.data(), relaxation.z.data())
         relaxation.bound = ratio + min(relaxation.lp.bound, 0.0) / min(fabs(relaxation.lo[v]), fabs(relaxation.hi[v]))
     return outcome
 
@@ -39,7 +33,7 @@ cdef int squeeze(Relaxation relaxation, Ledger ledger, const vector[int]& nodes,
     if ledger is not None and ledger.fun < INFINITY:
         relaxation.found.truncate(0)
         relaxation.found.put(objective, -1.0)
-        relaxation.found.close(-1, -ledger.fun - 1e-12 * fabs(ledger.fun))
+        relaxation.found.close(NO_TERM, -ledger.fun - 1e-12 * fabs(ledger.fun), PERMANENT)
         relaxation.add_cut(relaxation.found, 0, 0.0)
     for k in range(2 * count):
         if settled[k]:
@@ -68,8 +62,8 @@ cdef int squeeze(Relaxation relaxation, Ledger ledger, const vector[int]& nodes,
                 if isfinite(width) and relaxation.tape.op[j] != RATIO:
                     settled[i] = settled[i] or relaxation.z[j] <= relaxation.lo[j] + 1e-9 * width
                     settled[count + i] = settled[count + i] or relaxation.z[j] >= relaxation.hi[j] - 1e-9 * width
-        if <int>relaxation.cuts.rhs.size() > 3 * <int>relaxation.terms.size() + 20:
-            relaxation.drop_slack_cuts(relaxation.terms.size())
+        if <int>relaxation.cuts.rhs.size() > 3 * <int>relaxation.envelopes.terms.size() + 20:
+            relaxation.drop_slack_cuts(relaxation.envelopes.terms.size())
         if relaxation.clock.expired():
             return STOPPED
     return SOLVED
@@ -89,22 +83,3 @@ def squeeze_ranges(Relaxation relaxation, Ledger ledger, vector[int] nodes, int 
     for j in nodes:
         tape.lo[j], tape.hi[j] = relaxation.lo[j], relaxation.hi[j]
     return outcome
-
-
-def least_linear_ratio(Relaxation relaxation, int top, int bottom):
-    """The ratio simplex on two nodes, the second positive. Returns the Outcome, the least ratio q, and a bound on the
-    minimum of top - q * bottom."""
-    cdef double ratio = 0.0, top_offset, bottom_offset
-    cdef int outcome
-    relaxation.tape.check(top)
-    relaxation.tape.check(bottom)
-    relaxation.dense.assign(relaxation.dense.size(), 0.0)
-    relaxation.second_dense.assign(relaxation.dense.size(), 0.0)
-    with nogil:
-        top_offset = relaxation.expand(top, 1.0, relaxation.dense.data())
-        bottom_offset = relaxation.expand(bottom, 1.0, relaxation.second_dense.data())
-        outcome = relaxation.lp.solve_ratio(
-            relaxation.dense.data(), top_offset, relaxation.second_dense.data(), bottom_offset, &ratio
-        )
-        relaxation.read_point(relaxation.lp.value.data(), relaxation.z.data())
-    return outcome, ratio, relaxation.lp.bound

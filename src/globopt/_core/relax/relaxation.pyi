@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globopt._core.base.clock import Clock
+from globopt._core.relax.cuts import Separator
 from globopt._core.tape.tape import Tape
 
 class Relaxation:
-    def __init__(self, tape: Tape, clock: Clock) -> None: ...
+    def __init__(self, tape: Tape, clock: Clock, separators: Sequence[Separator] = ()) -> None: ...
+    def minimize_ratio(self, top: int, bottom: int) -> tuple[int, float, float]: ...
     def minimize(
         self, nodes: Sequence[int], weights: Sequence[float] | NDArray[np.float64], rounds: int = 4
     ) -> int: ...

@@ -2,15 +2,16 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, isfinite, isnan
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memset
 
 from globopt._core.base.arrays cimport copy_of
 from globopt._core.base.kernels cimport axpy
 from globopt._core.base.outcome cimport FAILED, SOLVED, UNBOUNDED
 from globopt._core.lp.simplex cimport BASIC
-from globopt._core.relax.envelopes cimport ignores_ranges, support
-from globopt._core.tape.ops cimport ABOVE, BELOW, LINEAR
+from globopt._core.relax.cuts cimport PERMANENT, Separator
+from globopt._core.relax.envelopes cimport ignores_ranges
+from globopt._core.tape.ops cimport LINEAR
 
 from globopt.errors import StructureError
 
@@ -22,23 +23,26 @@ cdef double FARTHEST = 1e15  # along a ray, in units of the scales
 
 @cython.final
 cdef class Relaxation:
-    def __init__(self, Tape tape, Clock clock):
+    def __init__(self, Tape tape, Clock clock, separators=()):
         cdef vector[bint] ranged = vector[bint](tape.size, False)
         cdef vector[int] rows
         cdef int j, k, columns = 0
         self.tape, self.clock, self.lo, self.hi, self.bound = tape, clock, tape.lo, tape.hi, -INFINITY
         self.cuts, self.found = Cuts.__new__(Cuts), Cuts.__new__(Cuts)
+        self.envelopes = Envelopes(tape)
+        self.separators = (self.envelopes, *separators)
+        for separator in self.separators:
+            if (<Separator?>separator).tape is not tape:
+                raise ValueError("a separator belongs to another tape")
+            self.separator_pointers.push_back(<void*>separator)
         self.slot.assign(tape.size, -1)
-        self.choice.assign(tape.size, -1)
         self.z.resize(tape.size)
         self.far.resize(tape.size)
-        self.error.resize(tape.size)
         for j in range(tape.size):
             if tape.op[j] != LINEAR:
                 self.slot[j], columns = columns, columns + 1
                 self.bounded.push_back(j)
                 if j >= tape.n and tape.need[j]:
-                    self.terms.push_back(j)
                     for k in range(tape.start[j], tape.start[j + 1]):
                         if not (ignores_ranges(tape, j) and tape.affine[tape.arg[k]]):
                             ranged[tape.arg[k]] = True
@@ -53,9 +57,10 @@ cdef class Relaxation:
                 rows.push_back(j)
             else:
                 self.unslotted.push_back(j)
-        if <double>columns * (rows.size() + self.terms.size()) > MOST_COEFFICIENTS:
+        cdef size_t height = rows.size() + self.envelopes.terms.size()
+        if <double>columns * height > MOST_COEFFICIENTS:
             raise StructureError(
-                f"The search needs a dense LP of {rows.size() + self.terms.size():,} rows and {columns:,} columns, and "
+                f"The search needs a dense LP of {height:,} rows and {columns:,} columns, and "
                 f"the limit is {MOST_COEFFICIENTS:,.0f} coefficients. Use fewer variables or nonlinear terms."
             )
         self.lp = Simplex(columns, clock)
@@ -132,7 +137,9 @@ cdef class Relaxation:
         cdef int i, count = self.cuts.rhs.size(), kept = 0
         self.keep.resize(count)
         for i in range(count):
-            self.keep[i] = i >= count - recent or self.cuts.term[i] < 0 or self.lp.state[self.first_cut + i] != BASIC
+            self.keep[i] = (
+                i >= count - recent or self.cuts.scope[i] == PERMANENT or self.lp.state[self.first_cut + i] != BASIC
+            )
             kept += self.keep[i]
         if kept < count:
             self.cuts.retain(self.keep.data())
@@ -140,29 +147,20 @@ cdef class Relaxation:
         return 0
 
     cdef int separate(self, const double* z) except -1 nogil:
-        cdef double value, miss, sign
-        cdef int j, side, made
+        cdef double miss
+        cdef size_t i
         self.found.truncate(0)
         self.depth.clear()
-        for j in self.terms:
-            self.tape.partials(j, z, &value, NULL)
-            miss, self.error[j] = value - z[j], 0.0
-            if self.choice[j] >= 0 and z[j] - z[self.choice[j]] > miss:
-                self.found.put(j, -1.0)
-                self.found.put(self.choice[j], 1.0)
-                made = self.found.close(j, 0.0)
-            else:
-                side = BELOW if miss > 0.0 or (isnan(miss) and self.tape.need[j] & BELOW) else ABOVE
-                if not (self.tape.need[j] & side or self.choice[j] >= 0) or fabs(miss) <= 2e-15 * fabs(z[j]):
-                    continue
-                self.error[j], sign = fabs(miss) if isfinite(miss) else INFINITY, 1.0 if side == BELOW else -1.0
-                made = support(self.tape, j, sign, z, self.lo.data(), self.hi.data(), self.found)
-            if made:
-                miss = self.found.violation(self.depth.size(), z)
-                if miss > 0.0:
-                    self.depth.push_back(miss)
-                else:
-                    self.found.truncate(self.depth.size())
+        for i in range(self.separator_pointers.size()):
+            (<Separator>self.separator_pointers[i]).separate(z, self.lo.data(), self.hi.data(), self.found)
+        self.keep.resize(self.found.rhs.size())
+        for i in range(self.keep.size()):
+            miss = self.found.violation(i, z)
+            self.keep[i] = miss > 0.0
+            if miss > 0.0:
+                self.depth.push_back(miss)
+        if self.depth.size() < self.keep.size():
+            self.found.retain(self.keep.data())
         return self.depth.size()
 
     cdef int add_found(self) except -1 nogil:
@@ -223,6 +221,27 @@ cdef class Relaxation:
                 return outcome
             self.add_found()
             rounds -= 1
+
+    cdef int solve_ratio(self, int top, double top_sign, int bottom, double bottom_sign, double* ratio) except -1 nogil:
+        memset(self.second_dense.data(), 0, self.second_dense.size() * sizeof(double))
+        cdef double top_offset = fill_dense(self, 1, &top, &top_sign)
+        cdef double bottom_offset = self.expand(bottom, bottom_sign, self.second_dense.data())
+        cdef int outcome = self.lp.solve_ratio(
+            self.dense.data(), top_offset, self.second_dense.data(), bottom_offset, ratio
+        )
+        if outcome == SOLVED:
+            self.read_point(self.lp.value.data(), self.z.data())
+        return outcome
+
+    def minimize_ratio(self, int top, int bottom):
+        """solve_ratio, from Python. Returns the Outcome, the least ratio q, and a bound on top - q * bottom."""
+        cdef double ratio = 0.0
+        cdef int outcome
+        self.tape.check(top)
+        self.tape.check(bottom)
+        with nogil:
+            outcome = self.solve_ratio(top, 1.0, bottom, 1.0, &ratio)
+        return outcome, ratio, self.lp.bound
 
     def minimize(self, nodes, weights, int rounds=4):
         """Bound a weighted sum of nodes from below, and return the Outcome."""

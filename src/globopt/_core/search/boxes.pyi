@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from globopt._core.ledger import Ledger
 from globopt._core.nlp.roles import LocalSolver
+from globopt._core.relax.cuts import Separator
 from globopt._core.search.frontier import Subdivision
 from globopt._core.search.simplex_cells import VertexPool
 from globopt._core.tape.tape import Tape
@@ -14,4 +15,5 @@ class BoxSearch(Subdivision):
         local: LocalSolver | None,
         pools: Sequence[VertexPool] = (),
         at_ends: Sequence[int] = (),
+        separators: Sequence[Separator] = (),
     ) -> None: ...

@@ -28,7 +28,7 @@ cdef double FARTHEST = 1e13  # in scales: a range that is still open beyond this
 
 cdef struct Header:
     # A payload is this; the ranges, the cuts' right sides and coefficients; the decisions, the cuts' terms, ends
-    # and nodes; and the basis, in two bits per variable.
+    # and nodes; their scopes and states; and the basis, in two bits per variable.
     long parent
     int cuts, entries
     int has_basis
@@ -41,8 +41,9 @@ cdef struct Layout:
     int* term
     int* end
     int* node
+    unsigned char* scope
+    unsigned char* state
     unsigned char* basis
-    int size
 
 
 @cython.final
@@ -64,11 +65,11 @@ cdef class BoxSearch(Subdivision):
     cdef double progress  # how much the last rounds of cuts raised its bound
     cdef long nodes, endless_splits, fruitless
 
-    def __init__(self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=()):
+    def __init__(self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=(), separators=()):
         cdef int j
         cdef double one = 1.0
         super().__init__(ledger, False)
-        self.tape, self.local, self.relaxation = tape, local, Relaxation(tape, ledger.clock)
+        self.tape, self.local, self.relaxation = tape, local, Relaxation(tape, ledger.clock, separators)
         self.branching = Branching(self.relaxation, at_ends)
         self.cells = [SimplexCell(pool, self.relaxation) for pool in pools]
         self.tracked = sorted({*self.branching.candidates, *range(tape.n if tape.n <= FEW_VARIABLES else 0)})
@@ -95,15 +96,16 @@ cdef class BoxSearch(Subdivision):
         at.term = at.decisions + self.decisions.size()
         at.end = at.term + cuts
         at.node = at.end + cuts
-        at.basis = <unsigned char*>(at.node + entries)
-        at.size = <char*>at.basis - data + (self.relaxation.first_cut + 3) // 4
+        at.scope = <unsigned char*>(at.node + entries)
+        at.state = at.scope + cuts
+        at.basis = at.state + cuts
         return at
 
     cdef int store(self, Node* parent) except -1 nogil:
-        """Make a child with the cell in hand, and the LP's active cuts and basis."""
+        """Make a child with the cell in hand, and the LP's cuts and basis."""
         cdef int i, cuts = self.relaxation.cuts.rhs.size(), entries = self.relaxation.cuts.node.size()
         cdef int size = (
-            sizeof(Header) + 16 * self.tracked.size() + 16 * cuts + 12 * entries + 4 * self.decisions.size()
+            sizeof(Header) + 16 * self.tracked.size() + 18 * cuts + 12 * entries + 4 * self.decisions.size()
             + (self.relaxation.first_cut + 3) // 4
         )
         cdef char* data = payload(self.new_child(parent, size))
@@ -116,7 +118,8 @@ cdef class BoxSearch(Subdivision):
             at.decisions[i] = self.decisions[i]
         for i in range(cuts):
             at.rhs[i], at.term[i] = self.relaxation.cuts.rhs[i], self.relaxation.cuts.term[i]
-            at.end[i] = self.relaxation.cuts.start[i + 1]
+            at.end[i], at.scope[i] = self.relaxation.cuts.start[i + 1], self.relaxation.cuts.scope[i]
+            at.state[i] = self.relaxation.lp.state[self.relaxation.first_cut + i]
         for i in range(entries):
             at.coef[i], at.node[i] = self.relaxation.cuts.coef[i], self.relaxation.cuts.node[i]
         for i in range(self.relaxation.first_cut):
@@ -143,7 +146,7 @@ cdef class BoxSearch(Subdivision):
         for i in range(<int>self.decisions.size()):
             self.decisions[i] = at.decisions[i]
         for i in range(place):
-            self.relaxation.choice[self.maxima[i]] = j = at.decisions[i]
+            self.relaxation.envelopes.choice[self.maxima[i]] = j = at.decisions[i]
             if j >= 0:  # the maximum is this argument
                 k = self.maxima[i]
                 lo[j], hi[k] = min(max(lo[j], lo[k]), hi[j]), max(min(hi[k], hi[j]), lo[k])
@@ -167,12 +170,13 @@ cdef class BoxSearch(Subdivision):
         for i in range(header.cuts):
             for k in range(at.end[i - 1] if i else 0, at.end[i]):
                 self.relaxation.cuts.put(at.node[k], at.coef[k])
-            self.relaxation.cuts.close(at.term[i], at.rhs[i])
+            self.relaxation.cuts.close(at.term[i], at.rhs[i], at.scope[i])
             self.relaxation.add_cut(self.relaxation.cuts, i, 0.0)
         if header.has_basis:
-            self.states.assign(self.relaxation.first_cut + header.cuts, AT_LOWER)
+            self.states.resize(self.relaxation.first_cut)
             for i in range(self.relaxation.first_cut):
                 self.states[i] = at.basis[i >> 2] >> 2 * (i & 3) & 3
+            self.states.insert(self.states.end(), at.state, at.state + header.cuts)
             self.relaxation.lp.set_basis(self.states.data())
         return 0
 
@@ -238,7 +242,7 @@ cdef class BoxSearch(Subdivision):
             if turn % 4 == 3:  # the convex part may be all that is left, and then the point closes the gap
                 self.ledger.offer(self.relaxation.z.data())
             if turn % 8 == 7:
-                self.relaxation.drop_slack_cuts(3 * self.relaxation.terms.size() + 20)
+                self.relaxation.drop_slack_cuts(3 * self.relaxation.envelopes.terms.size() + 20)
             largest = 0.0
             for i in range(<int>self.branching.gain.size()):
                 largest = max(largest, self.branching.gain[i])

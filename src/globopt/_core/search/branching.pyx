@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite
 
 from globopt._core.base.interval cimport Interval, between, clamped
-from globopt._core.relax.envelopes cimport Cuts
+from globopt._core.relax.cuts cimport NO_TERM, Cuts
 from globopt._core.tape.curves cimport Curve, curve_bend, curve_value
 from globopt._core.tape.ops cimport (
     ABS,
@@ -45,35 +45,39 @@ cdef class Branching:
     cdef int weigh(self, double gap, bint priced) except -1 nogil:
         cdef int i, j
         cdef double own, error, explained = 0.0, total = 0.0, unpriced = UNPRICED * gap
-        for j in self.relaxation.terms:
+        for j in self.relaxation.envelopes.terms:
             self.weight[j] = 0.0
             if priced:
                 self.weight[j] = self.secant_price[j] + fabs(self.relaxation.lp.reduced[self.relaxation.slot[j]])
-            self.lasting[j] = min(self.relaxation.error[j], 1e3 * self.relaxation.tape.scale[j])
+            self.lasting[j] = min(self.relaxation.envelopes.error[j], 1e3 * self.relaxation.tape.scale[j])
         for i in range(<int>self.relaxation.cuts.rhs.size() if priced else 0):
             j = self.relaxation.cuts.term[i]
-            if j >= 0:
+            if j != NO_TERM:
                 own = own_coefficient(self.relaxation.cuts, i)
                 self.weight[j] += fabs(own * self.relaxation.lp.reduced[self.relaxation.first_cut + i])
-        for j in self.relaxation.terms:
+        for j in self.relaxation.envelopes.terms:
             explained += self.weight[j] * self.lasting[j]
             total += self.lasting[j] / self.relaxation.tape.scale[j]
         if explained < 0.1 * gap and total > 0.0:  # the gap must then be due to errors in rows that are not active
             unpriced = max(unpriced, 0.1 * gap / total)
-        for j in self.relaxation.terms:
+        for j in self.relaxation.envelopes.terms:
             self.weight[j] += unpriced / self.relaxation.tape.scale[j]
         self.gain.clear()
         self.total_gain = self.total_lasting = 0.0
         for i in range(<int>self.relaxation.depth.size()):
             j, own = self.relaxation.found.term[i], fabs(own_coefficient(self.relaxation.found, i))
+            if j == NO_TERM:  # no multiplier tells its worth, so it counts as able to close the gap
+                self.gain.push_back(gap)
+                self.total_gain += gap
+                continue
             error = self.relaxation.depth[i] / own if own > 0.0 else INFINITY
-            if self.relaxation.choice[j] < 0:
+            if self.relaxation.envelopes.choice[j] < 0:
                 error = min(error, self.lasting[j])
             self.lasting[j] = max(self.lasting[j] - error, 0.0)
             self.gain.push_back(error * self.weight[j])
             self.total_gain += self.gain.back()
         for j in self.nonconvex:
-            self.lasting[j] = self.lasting[j] * self.weight[j] if self.relaxation.choice[j] < 0 else 0.0
+            self.lasting[j] = self.lasting[j] * self.weight[j] if self.relaxation.envelopes.choice[j] < 0 else 0.0
             self.total_lasting += self.lasting[j]
         return 0
 
@@ -93,7 +97,7 @@ cdef class Branching:
         cdef int u = self.relaxation.tape.arg[first], v = self.relaxation.tape.arg[last - 1]
         cdef double a, b, total = 0.0
         if op == MAX or op == OPAQUE:
-            self.score[term] += worth if self.relaxation.choice[term] < 0 else 0.0
+            self.score[term] += worth if self.relaxation.envelopes.choice[term] < 0 else 0.0
         elif is_curve(op):
             self.score[u] += worth if self.share(u) > 0.0 else 0.0
         elif op == NORM or op == LOG_SUM_EXP:
@@ -172,7 +176,7 @@ cdef class Branching:
         for i in range(<int>self.relaxation.cuts.rhs.size()):
             j, k = self.relaxation.cuts.term[i], self.relaxation.cuts.start[i]
             price = self.relaxation.lp.reduced[self.relaxation.first_cut + i]
-            if j < 0 or price <= 0.0 or not is_curve(self.relaxation.tape.op[j]):
+            if j == NO_TERM or price <= 0.0 or not is_curve(self.relaxation.tape.op[j]):
                 continue
             if self.relaxation.cuts.start[i + 1] != k + 2 or self.relaxation.cuts.node[k + 1] != split.node:
                 continue
@@ -202,7 +206,7 @@ cdef class Branching:
 cdef inline bint is_disjunction(Relaxation relaxation, int j) noexcept nogil:
     """Whether the node is split as a whole: by which argument is largest, or by its simplex."""
     cdef int op = relaxation.tape.op[j]
-    return relaxation.tape.nonconvex[j] != 0 and (op == OPAQUE or (op == MAX and relaxation.choice[j] < 0))
+    return relaxation.tape.nonconvex[j] != 0 and (op == OPAQUE or (op == MAX and relaxation.envelopes.choice[j] < 0))
 
 
 cdef double own_coefficient(Cuts cuts, int i) noexcept nogil:

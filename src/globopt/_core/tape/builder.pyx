@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs, floor, isfinite, pow
 from globopt._core.base.arrays cimport as_doubles, doubles
 from globopt._core.tape.curves cimport Curve, curve_value, tabulate
 from globopt._core.tape.fingerprint cimport fingerprint, same_arguments
-from globopt._core.tape.ops cimport ABS, LINEAR, LOG, MAX, OPAQUE, POLYNOMIAL, POWER, PRODUCT, RATIO, VARIABLE, X_LOG_X
+from globopt._core.tape.ops cimport ABS, LINEAR, MAX, OPAQUE, POLYNOMIAL, POWER, PRODUCT, RATIO, VARIABLE, has_domain
 from globopt._core.tape.rows cimport Entry, broadcast
 
 cnp.import_array()
@@ -151,20 +151,20 @@ cdef class TapeBuilder:
         """A curve, other than a POLYNOMIAL, of each row."""
         cdef Rows result = Rows.__new__(Rows)
         cdef Curve f = Curve(op, exponent, NULL)
-        cdef bint has_domain = op == LOG or op == X_LOG_X or exponent != floor(exponent)
+        cdef bint confined = has_domain(op, exponent)
         cdef double factor
         cdef int i, base
         for i in range(<int>rows.offset.size()):
             if length(rows, i) == 0 and isfinite(curve_value(f, rows.offset[i])):
-                if not has_domain or rows.offset[i] >= 0.0:
+                if not confined or rows.offset[i] >= 0.0:
                     result.close_row(curve_value(f, rows.offset[i]))
                     continue
             factor = 1.0
-            if op == ABS or (op == POWER and (not has_domain or (length(rows, i) and rows.coef[rows.start[i]] > 0.0))):
+            if op == ABS or (op == POWER and (not confined or (length(rows, i) and rows.coef[rows.start[i]] > 0.0))):
                 base = factor_out(self, rows, i, &factor)
             else:
                 base = self.node_of(rows, i)
-            self.domain[base] |= has_domain
+            self.domain[base] |= confined
             if op == POWER:
                 add_power(self, result, base, exponent, pow(factor, exponent))
             else:

@@ -1,9 +1,22 @@
 """Functions of one argument: values, enclosures, shape and supporting lines."""
 
-from libc.math cimport INFINITY, M_E, copysign, exp, fabs, floor, fmod, isfinite, log, pow, sqrt
+from libc.math cimport INFINITY, M_E, NAN, copysign, exp, fabs, fmod, isfinite, log, pow, sqrt
 
 from globopt._core.base.interval cimport between, clamped, lowered, outward, raised
-from globopt._core.tape.ops cimport ABS, CONCAVE, CONVEX, EXP, FALLING, LOG, POLYNOMIAL, POWER, RISING, X_LOG_X
+from globopt._core.tape.ops cimport (
+    ABS,
+    CONCAVE,
+    CONVEX,
+    EXP,
+    FALLING,
+    LOG,
+    POLYNOMIAL,
+    POWER,
+    RISING,
+    X_LOG_X,
+    has_domain,
+    has_pole,
+)
 
 # A polynomial's table is three counted lists: its coefficients, turning points and points of inflection.
 cdef double[2] AT_ZERO = [1.0, 0.0]
@@ -38,14 +51,6 @@ cdef double rounding(Curve f, double t, double value) noexcept nogil:
     return 2.3e-16 * f.table[0] * size
 
 
-cdef inline bint has_domain(Curve f) noexcept nogil:
-    return f.op == LOG or f.op == X_LOG_X or (f.op == POWER and f.exponent != floor(f.exponent))
-
-
-cdef inline bint has_pole(Curve f) noexcept nogil:
-    return f.op == POWER and f.exponent < 0.0
-
-
 cdef inline double power(double t, double p) noexcept nogil:
     if p == 2.0:
         return t * t
@@ -61,7 +66,7 @@ cdef inline double power(double t, double p) noexcept nogil:
 
 
 cdef double curve_value(Curve f, double t) noexcept nogil:
-    if t <= 0.0 and has_domain(f):
+    if t <= 0.0 and has_domain(f.op, f.exponent):
         t = 0.0
     if f.op == POWER:
         return power(t, f.exponent)
@@ -71,11 +76,15 @@ cdef double curve_value(Curve f, double t) noexcept nogil:
         return log(t)
     if f.op == X_LOG_X:
         return t * log(t) if t != 0.0 else 0.0
-    return fabs(t) if f.op == ABS else horner(f.table + 1, <int>f.table[0], 0, t)
+    if f.op == ABS:
+        return fabs(t)
+    if f.op == POLYNOMIAL:
+        return horner(f.table + 1, <int>f.table[0], 0, t)
+    return NAN
 
 
 cdef double curve_slope(Curve f, double t) noexcept nogil:
-    if t <= 0.0 and has_domain(f):
+    if t <= 0.0 and has_domain(f.op, f.exponent):
         t = 0.0
     if f.op == POWER:
         return f.exponent * power(t, f.exponent - 1.0)
@@ -87,11 +96,13 @@ cdef double curve_slope(Curve f, double t) noexcept nogil:
         return 1.0 + log(t)
     if f.op == ABS:
         return 0.0 if t == 0.0 else copysign(1.0, t)
-    return horner(f.table + 1, <int>f.table[0], 1, t)
+    if f.op == POLYNOMIAL:
+        return horner(f.table + 1, <int>f.table[0], 1, t)
+    return NAN
 
 
 cdef double curve_second_derivative(Curve f, double t) noexcept nogil:
-    if t <= 0.0 and has_domain(f):
+    if t <= 0.0 and has_domain(f.op, f.exponent):
         t = 0.0
     if f.op == POWER:
         return f.exponent * (f.exponent - 1.0) * power(t, f.exponent - 2.0)
@@ -101,7 +112,11 @@ cdef double curve_second_derivative(Curve f, double t) noexcept nogil:
         return -1.0 / (t * t)
     if f.op == X_LOG_X:
         return 1.0 / t
-    return 0.0 if f.op == ABS else horner(f.table + 1, <int>f.table[0], 2, t)
+    if f.op == ABS:
+        return 0.0
+    if f.op == POLYNOMIAL:
+        return horner(f.table + 1, <int>f.table[0], 2, t)
+    return NAN
 
 
 cdef inline const double* turns(Curve f) noexcept nogil:
@@ -119,7 +134,7 @@ cdef inline const double* inflections(Curve f) noexcept nogil:
 
 
 cdef inline Interval within_domain(Curve f, Interval t) noexcept nogil:
-    return between(max(t.lo, 0.0), max(t.hi, 0.0)) if has_domain(f) else t
+    return between(max(t.lo, 0.0), max(t.hi, 0.0)) if has_domain(f.op, f.exponent) else t
 
 
 cdef inline bint piece(const double* breaks, int i, Interval t, Interval* part) noexcept nogil:
@@ -199,6 +214,8 @@ cdef Interval solution(Curve f, double level, Interval t) noexcept nogil:
     if f.op == EXP or f.op == LOG:
         root = log(level) if f.op == EXP else exp(level)
         return outward(root, root if f.op == EXP else max(root, 1e-300))  # an underflow must not empty the domain
+    if f.op != ABS and f.op != POWER:
+        return t
     root = fabs(level) if f.op == ABS else power(fabs(level), 1.0 / f.exponent)
     root = -root if t.lo < 0.0 else root
     error = 2e-14 * fabs(root)  # 1 / exponent is itself rounded
@@ -247,16 +264,18 @@ cdef int curve_bend(Curve f, Interval t) noexcept nogil:
     if f.op == LOG:
         return CONCAVE
     t = within_domain(f, t)
-    return 0 if has_pole(f) and t.lo < 0.0 < t.hi else signs(f, 2, inflections(f), t)
+    return 0 if has_pole(f.op, f.exponent) and t.lo < 0.0 < t.hi else signs(f, 2, inflections(f), t)
 
 
 cdef int curve_trend(Curve f, Interval t) noexcept nogil:
     if f.op == EXP or f.op == LOG:
         return RISING
-    if t.lo == 0.0 == t.hi and not has_domain(f):  # pinned at a turn, by a constraint that bounds it from both sides
-        return 0
+    if t.lo == 0.0 == t.hi and not has_domain(f.op, f.exponent):
+        return 0  # pinned at a turn, by a constraint that bounds it from both sides
     t = within_domain(f, t)
-    return 0 if has_pole(f) and t.lo < 0.0 < t.hi else signs(f, 1, turns(f), t) & (RISING | FALLING)
+    if has_pole(f.op, f.exponent) and t.lo < 0.0 < t.hi:
+        return 0
+    return signs(f, 1, turns(f), t) & (RISING | FALLING)
 
 
 cdef bint tangent(Curve f, double sign, Interval t, double at, Line* line) noexcept nogil:
@@ -344,7 +363,7 @@ cdef bint curve_support(Curve f, double sign, Interval t, double at, Line* line)
         return tangent(f, sign, t, at, line)
     if bend:
         return secant(f, sign, t, line)
-    if f.op == POLYNOMIAL or (f.exponent > 0.0 and fmod(f.exponent, 2.0) == 1.0):
+    if f.op == POLYNOMIAL or (f.op == POWER and f.exponent > 0.0 and fmod(f.exponent, 2.0) == 1.0):
         return envelope(f, sign, t, at, line)
     return False  # a pole inside
 

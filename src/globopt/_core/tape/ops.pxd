@@ -1,8 +1,10 @@
+from libc.math cimport floor
+
 cdef enum Op:
-    # Mirrored for Python by globopt._core.codes.Op.
+    # Mirrored for Python by globopt._core.codes.Op. The numbers are rows of OPERATIONS, and mean nothing else.
     VARIABLE = 0
     LINEAR = 1  # offset + sum(coef * argument)
-    POWER = 2  # POWER to POLYNOMIAL are the curves: functions of one argument
+    POWER = 2
     EXP = 3
     LOG = 4
     ABS = 5
@@ -10,11 +12,49 @@ cdef enum Op:
     POLYNOMIAL = 7
     PRODUCT = 8  # u * v
     RATIO = 9  # u / v
-    SQUARE_RATIO = 10  # u * u / v, where v >= 0
-    MAX = 11  # MAX to OPAQUE are convex functions of any number of arguments
+    SQUARE_RATIO = 10  # u * u / v
+    MAX = 11
     NORM = 12
     LOG_SUM_EXP = 13
     OPAQUE = 14  # a Function
+
+cdef extern from *:
+    """
+    struct Operation {
+        const char* name;
+        int arity;
+        bool domain, pole, conic, homogeneous, polyhedral;
+    };
+    static constexpr Operation OPERATIONS[] = {
+        // name         arity  domain  pole  conic  homogeneous  polyhedral
+        {"variable",      0,     0,     0,     1,       1,          1},
+        {"sum",           0,     0,     0,     1,       1,          1},
+        {"power",         1,     1,     1,     1,       0,          0},
+        {"exp",           1,     0,     0,     1,       0,          0},
+        {"log",           1,     1,     0,     1,       0,          0},
+        {"abs",           1,     0,     0,     1,       1,          1},
+        {"x_log_x",       1,     1,     0,     1,       0,          0},
+        {"polynomial",    1,     0,     0,     0,       0,          0},
+        {"product",       2,     0,     0,     1,       0,          0},
+        {"ratio",         2,     0,     1,     1,       0,          0},
+        {"square_ratio",  2,     1,     1,     1,       1,          0},
+        {"max",          -1,     0,     0,     1,       1,          1},
+        {"norm",         -1,     0,     0,     1,       1,          0},
+        {"log_sum_exp",  -1,     0,     0,     1,       0,          0},
+        {"opaque",       -1,     0,     0,     0,       0,          0},
+    };
+    static constexpr int OPERATION_COUNT = sizeof(OPERATIONS) / sizeof(Operation);
+    """
+    ctypedef struct Operation:
+        const char* name
+        int arity  # 0 if it is not nonlinear, 1 for a curve, 2 for a pair, -1 for a convex function of any number
+        bint domain  # its last argument must not be negative; for a POWER, if the exponent is fractional
+        bint pole  # it divides by its last argument; for a POWER, if the exponent is negative
+        bint conic  # subproblems.conic_form can write its convex side
+        bint homogeneous  # f(t u) = t f(u) for t > 0
+        bint polyhedral  # finitely many linear inequalities give its convex side
+    const Operation* OPERATIONS
+    const int OPERATION_COUNT
 
 cdef enum:
     # Bits that describe a function on a range. Both are set where it is affine, or constant.
@@ -33,4 +73,16 @@ cdef inline int mirrored(int bits) noexcept nogil:
 
 
 cdef inline bint is_curve(int op) noexcept nogil:
-    return POWER <= op <= POLYNOMIAL
+    return OPERATIONS[op].arity == 1
+
+
+cdef inline bint is_combination(int op) noexcept nogil:
+    return OPERATIONS[op].arity < 0
+
+
+cdef inline bint has_domain(int op, double exponent) noexcept nogil:
+    return OPERATIONS[op].domain and (op != POWER or exponent != floor(exponent))
+
+
+cdef inline bint has_pole(int op, double exponent) noexcept nogil:
+    return OPERATIONS[op].pole and (op != POWER or exponent < 0.0)

@@ -238,7 +238,7 @@ cdef void reverse(Tape tape, int j, State* state) noexcept nogil:
         reach = nearest_to_zero(range_of(state.lo, state.hi, u))
         if w.hi > 0.0:
             narrow_to(state, v, outward(reach * reach / w.hi, INFINITY))
-    elif op <= LOG_SUM_EXP:
+    elif op == MAX or op == NORM or op == LOG_SUM_EXP:
         reverse_combination(tape, j, state)
 
 

@@ -17,6 +17,9 @@ from globopt._core.tape.ops cimport (
     RATIO,
     SQUARE_RATIO,
     VARIABLE,
+    has_domain,
+    has_pole,
+    is_combination,
     is_curve,
 )
 from globopt._core.tape.rows cimport Rows
@@ -71,7 +74,7 @@ cdef class Tape:
         cdef const int* arg = self.arg.data() + self.start[j]
         cdef double u = z[arg[0]], v = z[arg[count - 1]]
         cdef double[2] unused
-        if op >= MAX:
+        if is_combination(op):
             return combination(self, j, z, value, derivatives)
         if is_curve(op):
             value[0] = curve_value(self.curve(j), u)
@@ -142,6 +145,17 @@ cdef class Tape:
             raise IndexError(f"no node {j}")
         return 0
 
+    def fork(self):
+        """The same problem with derived facts of its own, which may be narrowed without touching these."""
+        cdef Tape twin = Tape.__new__(Tape)
+        twin.n, twin.size, twin.objective, twin.widest = self.n, self.size, self.objective, self.widest
+        twin.op, twin.start, twin.arg, twin.coef, twin.param = self.op, self.start, self.arg, self.coef, self.param
+        twin.tables, twin.functions, twin.function_pointers = self.tables, self.functions, self.function_pointers
+        twin.affine, twin.lower, twin.upper, twin.constraints = self.affine, self.lower, self.upper, self.constraints
+        twin.lo, twin.hi, twin.scale = self.lo, self.hi, self.scale
+        twin.bend, twin.need, twin.nonconvex = self.bend, self.need, self.nonconvex
+        return twin
+
     def kind(self, int j):
         self.check(j)
         return self.op[j]
@@ -153,6 +167,16 @@ cdef class Tape:
     def parameter(self, int j):
         self.check(j)
         return self.param[j]
+
+    def has_domain(self, int j):
+        """Whether the node's last argument must not be negative."""
+        self.check(j)
+        return has_domain(self.op[j], self.param[j])
+
+    def has_pole(self, int j):
+        """Whether the node divides by its last argument."""
+        self.check(j)
+        return has_pole(self.op[j], self.param[j])
 
     def terms(self, int j):
         """The node as a weighted sum of nodes that are not LINEAR: those nodes, the weights and the offset."""

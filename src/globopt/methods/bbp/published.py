@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,12 @@ from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt._typing import Floats
-from globopt.errors import StructureError
 from globopt.methods.shared.chart import Chart, convex_tape, inequalities, on_chart
-from globopt.methods.shared.first_simplex import Enclosure, Unbounded, enclose, needs_bounds, not_convex_around
-from globopt.methods.task import Task, Verdict
-from globopt.structure.regions import Region, split_keep_out
-from globopt.structure.substitution import Substitution
+from globopt.methods.shared.first_simplex import Enclosure, enclose, not_convex_around
+from globopt.methods.task import Method, Plan, Task, Verdict
+from globopt.structure.refusal import NoBound, Refusal
+from globopt.structure.regions import KeepOut, Region, split_keep_out
+from globopt.structure.substitution import replace_variables
 from globopt.subproblems.solvers import convex_solver
 
 # The first simplex reaches this far past the set that it covers, so that round-off in p cannot discard its rim.
@@ -40,30 +41,42 @@ class PenaltyProblem(NamedTuple):
     ceiling: float  # above f on the simplex
 
 
-def solve(task: Task) -> Verdict:
-    problem, options = prepare(task), task.options
-    if isinstance(problem, Verdict):
-        return problem
+def method(search: Callable[[Task, PenaltyProblem], int]) -> Method:
+    """The published BB-P, with this implementation of its loop."""
+
+    def solve(task: Task, keep_out: KeepOut) -> Verdict | Refusal:
+        problem = _prepare(task, *keep_out)
+        return Verdict(search(task, problem)) if isinstance(problem, PenaltyProblem) else problem
+
+    def plan(task: Task) -> Plan | Refusal:
+        keep_out = split_keep_out(task.tape)
+        if isinstance(keep_out, Refusal):
+            return keep_out
+        if (count := len(keep_out.regions)) > 1:
+            return Refusal(f"The published bbp takes one reverse convex constraint, and there are {count}.")
+        return Plan("bbp", "reverse convex", task.tape.n, "the paper's own steps", lambda: solve(task, keep_out))
+
+    return Method("bbp", plan, published=True)
+
+
+def _search(task: Task, problem: PenaltyProblem) -> int:
+    options = task.options
     simplices = PenaltySimplices(problem, task.ledger, options.mu, options.growth, options.power)
-    return Verdict(Frontier(simplices).run(simplices))
+    return Frontier(simplices).run(simplices)
 
 
-def prepare(task: Task) -> PenaltyProblem | Verdict:
+METHOD = method(_search)
+
+
+def _prepare(task: Task, convex: Tape, regions: list[Region]) -> PenaltyProblem | Verdict | Refusal:
     """Establish the paper's assumptions, or settle the problem on the way."""
     ledger = task.ledger
-    convex, regions = split_keep_out(task.tape, task.describe)
-    if len(regions) > 1:
-        raise StructureError(
-            f"The published bbp takes one reverse convex constraint, and there are {len(regions)}. "
-            "Leave out published=True."
-        )
     solver = convex_solver(convex, ledger.clock)
     outcome = solver.minimize([convex.objective], [1.0], 1e-3 * ledger.atol, min(1e-9, 1e-3 * ledger.rtol))
     start = solver.point
     if outcome == Outcome.UNBOUNDED:
-        raise StructureError(
-            "The published bbp starts from the optimum without the reverse convex constraint, and there is none. "
-            "Leave out published=True."
+        return Refusal(
+            "The published bbp starts from the optimum without the reverse convex constraint, and there is none."
         )
     if start is not None:
         ledger.submit(start)
@@ -76,23 +89,21 @@ def prepare(task: Task) -> PenaltyProblem | Verdict:
         return Verdict(Stop.STUCK)
 
     found = _first_simplex(task, convex, region, start)
-    if isinstance(found, Verdict):
+    if not isinstance(found, Enclosure):
         return found
     if not found.chart.free:  # the equations leave no other point
         return task.exhausted()
     return _on_simplex(convex, region, found.chart, start)
 
 
-def _first_simplex(task: Task, convex: Tape, region: Region, start: Floats) -> Enclosure | Verdict:
+def _first_simplex(task: Task, convex: Tape, region: Region, start: Floats) -> Enclosure | Verdict | Refusal:
     """Some optimum lies on the region's boundary, so the simplex need only hold the feasible set's part inside it."""
     ledger = task.ledger
     found = enclose(convex_solver(_inside(convex, region, math.inf), ledger.clock), start, margin=_MARGIN)
-    if isinstance(found, Unbounded):
+    if isinstance(found, NoBound):
         local_solver(task.tape, ledger).descend(start)
         if ledger.fun < math.inf:
             found = enclose(convex_solver(_inside(convex, region, ledger.fun), ledger.clock), start, margin=_MARGIN)
-    if isinstance(found, Unbounded):
-        raise needs_bounds(task.describe, convex, found)
     return found
 
 
@@ -107,17 +118,17 @@ def _inside(convex: Tape, region: Region, cap: float) -> Tape:
 
 
 def _p(graph: TapeBuilder, region: Region, coordinates: Rows) -> Rows:
-    return Substitution(graph, region.function.tape, coordinates)(Rows.of((region.function.tape.objective,)))
+    return replace_variables(graph, region.function.tape, coordinates)(Rows.of((region.function.tape.objective,)))
 
 
-def _on_simplex(convex: Tape, region: Region, chart: Chart, start: Floats) -> PenaltyProblem:
+def _on_simplex(convex: Tape, region: Region, chart: Chart, start: Floats) -> PenaltyProblem | Refusal:
     graph, x = on_chart(chart)
-    copy = Substitution(graph, convex, x)
+    copy = replace_variables(graph, convex, x)
     rows = [copy(inequalities(convex, affine=affine)) for affine in (True, False)]
     penalised = convex_tape(graph, copy(Rows.of((convex.objective,))), rows)
     forbidden = convex_tape(graph, _p(graph, region, copy(Rows.of(region.coordinates))))
     if penalised is None or forbidden is None:
-        raise not_convex_around("bbp")
+        return not_convex_around("bbp")
     tape, nodes = penalised
     corners = [tape.values(corner)[tape.objective] for corner in np.eye(tape.n + 1, tape.n)]
     ceiling = max(corners) + 1e-9 * np.abs(corners).max()

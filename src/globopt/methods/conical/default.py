@@ -16,10 +16,11 @@ from globopt._core.search.cones import Cones
 from globopt._core.search.frontier import Frontier
 from globopt._core.tape.crossing import Crossing
 from globopt._typing import Floats
-from globopt.errors import StructureError
+from globopt.methods.bbp import default as bbp
 from globopt.methods.conical.spaces import LinearKeepOut, basis_space, image_space, linear_keep_out, movable
-from globopt.methods.task import Task, Verdict
+from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.result import Status
+from globopt.structure.refusal import Refusal
 
 # Measured: the basis's space, which has the surrogate bound, wins with up to this many dimensions per unit of rank.
 _SURROGATE_GAIN = 2.5
@@ -34,18 +35,29 @@ class Apex(NamedTuple):
     states: NDArray[np.uint8]
 
 
-def solve(task: Task) -> Verdict:
-    apex = find_apex(task, linear_keep_out(task.tape, task.describe))
-    if isinstance(apex, Verdict):
+def plan(task: Task) -> Plan | Refusal:
+    problem = linear_keep_out(task.tape)
+    if isinstance(problem, Refusal):
+        return problem
+    reason = "cones spread from the linear program's optimum, which the region forbids"
+    return Plan("conical", "reverse convex", len(problem.image), reason, lambda: _solve(task, problem))
+
+
+METHOD = Method("conical", plan)
+
+
+def _solve(task: Task, problem: LinearKeepOut) -> Verdict | Refusal | Plan:
+    apex = find_apex(task, problem)
+    if not isinstance(apex, Apex):
         return apex
     cones = lay_cones(task, apex)
     stop = Frontier(cones).run(cones)
     if stop == Stop.ENDLESS:
-        raise StructureError(
+        return Refusal(
             "The forbidden region reaches the rim of its function's domain, where the conical method's bound does "
-            "not converge. Use method='bbp' or 'auto'."
+            "not converge."
         )
-    return conclude(apex.problem, stop)
+    return conclude(problem, stop)
 
 
 def conclude(problem: LinearKeepOut, stop: int) -> Verdict:
@@ -68,8 +80,8 @@ def lay_cones(task: Task, apex: Apex) -> Cones:
     return ImageCones(problem, space, lp, task.ledger)
 
 
-def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict:
-    """Solve the linear program without the region. A Verdict means that no cones are needed, or none can be had."""
+def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict | Refusal | Plan:
+    """Solve the linear program without the region. Anything but an Apex means that there will be no cones."""
     ledger, n = task.ledger, len(problem.cost)
     lp = TangentLP(problem, ledger)
     outcome, bound, values, states, ray = lp.solve_alone()
@@ -90,7 +102,7 @@ def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict:
     return Apex(problem, lp, values, states)
 
 
-def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) -> Verdict:
+def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) -> Verdict | Refusal | Plan:
     """The linear program is unbounded. The problem is too if the ray stays outside the region from some point on."""
     step: float | None = 0.0
     if problem.function is not None:
@@ -108,9 +120,6 @@ def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) ->
     if step is not None and task.tape.is_feasible(start := x + step * ray, task.ledger.tolerance):
         task.ledger.submit(start)
         return Verdict(Stop.CLOSED, Status.unbounded, "The objective improves without end along a ray.", ray)
-
-    from globopt.methods.bbp import default as bbp
-
-    verdict = bbp.solve(task)
-    note = "The linear program alone is unbounded, so cones have no apex and bbp did the search."
-    return verdict._replace(message=verdict.message or note)
+    other = bbp.plan(task)
+    reason = "the linear program alone is unbounded, so cones have no apex"
+    return other._replace(reason=reason) if isinstance(other, Plan) else other

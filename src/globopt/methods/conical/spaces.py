@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,9 @@ from globopt._core.tape.crossing import Crossing
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt._typing import Floats
-from globopt.errors import StructureError
 from globopt.methods.shared.chart import affine_rows
 from globopt.structure.image import Image
+from globopt.structure.refusal import Refusal
 from globopt.structure.regions import split_keep_out
 from globopt.structure.substitution import is_convex_above
 
@@ -71,27 +70,26 @@ class BasisSpace(NamedTuple):
     row_size: Floats  # the same for a unit step
 
 
-def linear_keep_out(tape: Tape, describe: Callable[[Tape, int], str]) -> LinearKeepOut:
-    """Read an analysed tape as the conical method's problem, or raise StructureError."""
-    convex, regions = split_keep_out(tape, describe)
+def linear_keep_out(tape: Tape) -> LinearKeepOut | Refusal:
+    """Read an analysed tape as the conical method's problem."""
+    keep_out = split_keep_out(tape)
+    if isinstance(keep_out, Refusal):
+        return keep_out
+    convex, regions = keep_out
     n, rows = convex.n, [node for node in convex.constrained() if convex.is_affine(node)]
     curved = convex.nonlinear_constraints()
     straightened = _straightened_region(convex, curved[0]) if len(curved) == 1 and not regions else None
     if not convex.is_affine(convex.objective) or (curved and straightened is None):
         culprit = curved[0] if convex.is_affine(convex.objective) else convex.objective
-        raise StructureError(
-            "The conical method needs a linear program besides the reverse convex constraint, and "
-            f"{describe(convex, culprit)} is not linear. Use method='bbp' or 'auto'."
+        reason = (
+            "The conical method needs a linear program besides the reverse convex constraint, and {} is not linear."
         )
+        return Refusal(reason, convex, culprit)
     if len(regions) > 1:
-        raise StructureError(
-            f"The conical method takes one reverse convex constraint, and there are {len(regions)}. "
-            "Use method='bbp' or 'auto'."
-        )
+        return Refusal(f"The conical method takes one reverse convex constraint, and there are {len(regions)}.")
     if n * len(rows) > _MOST_ENTRIES:
-        raise StructureError(
-            f"The conical method works with a dense matrix, and {len(rows):,} rows of {n:,} columns are too many. "
-            "Use method='auto'."
+        return Refusal(
+            f"The conical method works with a dense matrix, and {len(rows):,} rows of {n:,} columns are too many."
         )
     (lower, upper), (lo, hi), scales = convex.all_limits(), convex.all_ranges(), convex.scales()
     (coordinates, function), floor = straightened or (Rows.of(()), None), None

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 from globopt._core.codes import CONCAVE, CONVEX, Op, Outcome, Stop
 from globopt._core.tape.analysis import analyse
@@ -10,34 +12,39 @@ from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.rows import Rows
 from globopt._typing import Floats
-from globopt.errors import StructureError
-from globopt.methods.convex import offer
 from globopt.methods.ratio.parametric import Parametric
 from globopt.methods.ratio.transform import solve_transformed
 from globopt.methods.shared.rays import unbounded_along
-from globopt.methods.task import Task, Verdict
+from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.ratio import AFFINE, Ratio, split_largest_ratio, split_ratio
+from globopt.structure.refusal import Refusal
 from globopt.subproblems.solvers import convex_solver
 
 _MOST_STEPS = 100
+_WRONG_SIGN = Refusal(
+    "The numerator has the wrong sign for Dinkelbach's method (for a Sharpe ratio: no portfolio has a positive excess "
+    "return), so its subproblems are not convex."
+)
 
 
-def solve(task: Task) -> Verdict:
-    tape, ratios = task.tape, suitable_ratios(task)
+def plan(task: Task) -> Plan | Refusal:
+    """For one ratio, this solves the first convex problem, which shows the numerator's sign."""
+    ratios = suitable_ratios(task)
     if ratios is None:
-        raise StructureError(
+        reason = (
             "Dinkelbach's method needs convex constraints, and a concave-over-convex ratio to maximise, a "
-            f"convex-over-concave one to minimise, or the worst of several. The objective is "
-            f"{task.describe(tape, tape.objective)}. Use method='auto'."
+            "convex-over-concave one to minimise, or the worst of several. The objective is {}."
         )
-    verdict = try_ratios(task, ratios)
-    if verdict is None:
-        raise StructureError(
-            "The numerator has the wrong sign for Dinkelbach's method (for a Sharpe ratio: no portfolio has a positive "
-            "excess return), so its subproblems are not convex. Use method='auto', which solves this case too."
-        )
-    return verdict
+        return Refusal(reason, task.tape, task.tape.objective)
+    run = _start(task, ratios[0]) if len(ratios) == 1 else partial(_largest_ratio, task, ratios)
+    if isinstance(run, Refusal):
+        return run
+    kind = "one ratio" if len(ratios) == 1 else f"the worst of {len(ratios)} ratios"
+    return Plan("dinkelbach", kind, 1, "with numerators of the right sign, a few convex problems settle it", run)
+
+
+METHOD = Method("dinkelbach", plan)
 
 
 def suitable_ratios(task: Task) -> list[Ratio] | None:
@@ -49,12 +56,8 @@ def suitable_ratios(task: Task) -> list[Ratio] | None:
     return ratios if all(r.numerator_curvature & CONVEX and r.denominator_curvature for r in ratios) else None
 
 
-def try_ratios(task: Task, ratios: list[Ratio]) -> Verdict | None:
-    """None if the signs make the subproblems nonconvex."""
-    return _one_ratio(task, ratios[0]) if len(ratios) == 1 else _largest_ratio(task, ratios)
-
-
-def _one_ratio(task: Task, ratio: Ratio) -> Verdict | None:
+def _start(task: Task, ratio: Ratio) -> Callable[[], Verdict | Refusal] | Refusal:
+    """Minimise the numerator, and return the rest of the work."""
     ledger, parametric = task.ledger, Parametric(task, ratio)
     curvature = ratio.denominator_curvature
     if ratio.numerator_curvature == AFFINE:
@@ -68,20 +71,22 @@ def _one_ratio(task: Task, ratio: Ratio) -> Verdict | None:
         outcome = outcome if first.minimise(0.0, 0.0) != Outcome.INFEASIBLE else Outcome.INFEASIBLE
     start = ledger.x
     if outcome == Outcome.INFEASIBLE or start is None:
-        return Verdict(ledger.certify(math.inf if outcome == Outcome.INFEASIBLE else -math.inf) or Stop.STUCK)
+        return partial(task.without_start, outcome)
     if outcome == Outcome.UNBOUNDED:
         start = _negative_along(task, parametric, start, ray)
     top = parametric.parts(start)[0]
-    if curvature == CONVEX and least > 0:
-        return None
-    if curvature == CONCAVE and least < -1e-9 * abs(top) and top < 0:
-        return None
+    if (curvature == CONVEX and least > 0) or (curvature == CONCAVE and least < -1e-9 * abs(top) and top < 0):
+        return _WRONG_SIGN
+    return partial(_one_ratio, task, parametric, start, ray)
 
+
+def _one_ratio(task: Task, parametric: Parametric, start: Floats, ray: Floats) -> Verdict:
+    ledger, ratio = task.ledger, parametric.ratio
     lo, hi = task.tape.all_ranges()
     is_bounded = (hi[: task.tape.n] - lo[: task.tape.n]).max() < math.inf
     terms = ratio.denominator.terms()[0]
     is_norm = len(terms) == 1 and task.tape.kind(terms[0]) == Op.NORM
-    if (is_norm or not is_bounded) and (top < 0 or curvature & CONCAVE):
+    if (is_norm or not is_bounded) and (parametric.parts(start)[0] < 0 or ratio.denominator_curvature & CONCAVE):
         verdict = solve_transformed(task, ratio, parametric, start)
         if verdict is not None:
             return verdict
@@ -102,7 +107,7 @@ def _negative_along(task: Task, parametric: Parametric, start: Floats, ray: Floa
     return start
 
 
-def _largest_ratio(task: Task, ratios: list[Ratio]) -> Verdict | None:
+def _largest_ratio(task: Task, ratios: list[Ratio]) -> Verdict | Refusal:
     """Crouzeix, Ferland and Schaible: minimise the largest of ``numerator - q * denominator``, each over its last
     denominator."""
     ledger, tape = task.ledger, task.tape
@@ -122,10 +127,10 @@ def _largest_ratio(task: Task, ratios: list[Ratio]) -> Verdict | None:
             floor = -10 * max(abs(level), ledger.atol)  # keeps the subproblem bounded
         problem = compile_graph(graph, graph.combine(Op.MAX, Rows.concatenate([rows, Rows.constant(floor)])))[0]
         if not analyse(problem, 0) or problem.nonconvex_nodes():
-            return None
+            return _WRONG_SIGN
         solver = convex_solver(problem, ledger.clock)
         solver.minimize([problem.objective], [1.0], 0.02 * ledger.gap_allowed(level) if sizes else 0.0, 1e-3)
-        offer(task, solver)
+        task.offer(solver)
         ledger.nit += 1
         bound = solver.bound if solver.bound == math.inf else level
         if sizes and not solver.bound >= 0:

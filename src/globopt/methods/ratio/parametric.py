@@ -24,9 +24,7 @@ class Parametric:
         self.lowest = -math.inf if curvature & CONVEX else 0.0
         self.highest = math.inf if curvature & CONCAVE else 0.0
         both = Rows.add((ratio.numerator, ratio.denominator), (1.0, -1.0 if curvature & CONCAVE else 1.0))
-        part = convex_part(task.tape, both, (ratio.numerator, ratio.denominator))
-        assert part is not None  # the task's ranges are consistent
-        self.tape, self.nodes = part
+        self.tape, self.nodes = convex_part(task.tape, both, (ratio.numerator, ratio.denominator))
         self.solver = convex_solver(self.tape, self.ledger.clock)
 
     def parts(self, x: Floats) -> tuple[float, float]:

@@ -9,12 +9,13 @@ import numpy as np
 
 from globopt._core.codes import Op
 from globopt._core.tape.builder import TapeBuilder
+from globopt._core.tape.ops import HOMOGENEOUS
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.structure.draft import repeat
-
-_HOMOGENEOUS = (Op.VARIABLE, Op.LINEAR, Op.ABS, Op.MAX, Op.NORM, Op.SQUARE_RATIO)
+from globopt.structure.quadratic_form import is_square
+from globopt.structure.substitution import Substitution
 
 
 class Perspective(NamedTuple):
@@ -34,38 +35,29 @@ def perspective(tape: Tape, rows: list[Rows]) -> Perspective | None:
     n, constrained = tape.n, np.array(tape.constrained(), dtype=np.intp)
     curved = tape.nonlinear_constraints()
     order = tape.below(curved + [term for row in rows for term in row.compressed()[1].tolist() if term >= n])
-    if any(tape.kind(j) not in _HOMOGENEOUS and (tape.kind(j), tape.parameter(j)) != (Op.POWER, 2) for j in order):
+    if any(tape.kind(j) not in HOMOGENEOUS and not is_square(tape, j) for j in order):
         return None
     lower, upper = tape.all_limits()
     signs = np.where(lower[:n] >= 0, 0.0, -math.inf), np.where(upper[:n] <= 0, 0.0, math.inf)
     graph = TapeBuilder(np.append(signs[0], 0.0), np.append(signs[1], math.inf))
-    t, images = Rows.of((n,)), dict[int, Rows]()
+    t = Rows.of((n,))
 
     def affine(rows: Rows) -> Rows:
         return Rows.add((rows, Rows.constant(rows.offsets()), t.scale(rows.offsets())), (1.0, -1.0, 1.0))
 
-    def total(row: Rows) -> Rows:
-        terms, weights, offset = row.terms()
-        count = sum(term < n for term in terms)
-        own = Rows.form([*terms[:count], n], [*weights[:count], offset])
-        return Rows.add([own, *(images[term] for term in terms[count:])], [1.0, *weights[count:]])
+    def operation(graph: TapeBuilder, tape: Tape, node: int, arguments: list[Rows]) -> Rows:
+        if is_square(tape, node):
+            return graph.combine(Op.SQUARE_RATIO, Rows.concatenate([*arguments, t]))
+        return repeat(graph, tape, node, arguments)
 
-    for node in order:
-        if tape.is_affine(node):
-            images[node] = affine(tape.rows((node,)))
-        elif tape.kind(node) == Op.LINEAR:
-            images[node] = total(tape.rows((node,)))
-        elif tape.kind(node) == Op.POWER:
-            images[node] = graph.combine(Op.SQUARE_RATIO, Rows.concatenate([images[tape.arguments(node)[0]], t]))
-        else:
-            images[node] = repeat(graph, tape, node, [images[argument] for argument in tape.arguments(node)])
-
+    copy = Substitution(graph, tape, lambda _, part: affine(part), operation)
+    curved_images, images = copy.of_nodes(curved), [copy(row) for row in rows]
     flat = np.setdiff1d(constrained, curved) if curved else constrained
     bounded = np.flatnonzero((np.isfinite(lower[:n]) & (lower[:n] != 0)) | (np.isfinite(upper[:n]) & (upper[:n] != 0)))
     nodes = np.concatenate([bounded, flat, np.array(curved, dtype=np.intp)])
     if len(nodes):
         straight = nodes[: len(nodes) - len(curved)].tolist()
-        sides = Rows.concatenate([*([affine(tape.rows(straight))] if straight else []), *(images[j] for j in curved)])
+        sides = Rows.concatenate([*([affine(tape.rows(straight))] if straight else []), *curved_images])
         lower, upper = lower[nodes], upper[nodes]
         equal = lower == upper
         for levels, used, limits in (
@@ -75,4 +67,4 @@ def perspective(tape: Tape, rows: list[Rows]) -> Perspective | None:
         ):
             if used.any():
                 graph.require(sides.take(np.flatnonzero(used)) - t.scale(levels[used]), *limits)
-    return Perspective(graph, [total(row) for row in rows])
+    return Perspective(graph, images)

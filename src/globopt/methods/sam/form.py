@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +14,11 @@ from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
-from globopt.errors import StructureError
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.image import Fence, Image
 from globopt.structure.monotone import peel
 from globopt.structure.ratio import Ratio, signed, split_ratio
+from globopt.structure.refusal import Refusal
 from globopt.structure.regions import forbidden_regions
 
 
@@ -50,14 +50,14 @@ class SamForm(NamedTuple):
     outer: TapeFunction | None  # the rising function that turns the goal into the objective
 
 
-def sam_form(tape: Tape, describe: Callable[[Tape, int], str]) -> SamForm:
-    """Raises StructureError if the analysed tape is none of SAM's problems. A quotient's f >= 0 is not yet shown."""
+def sam_form(tape: Tape) -> SamForm | Refusal:
+    """Read an analysed tape as one of SAM's problems. A quotient's f >= 0 is not yet shown."""
     if nonconvex_constraints(tape):
-        regions = forbidden_regions(tape, describe)
+        regions = forbidden_regions(tape)
+        if isinstance(regions, Refusal):
+            return regions
         if len(regions) > 1 or not tape.curvature(tape.objective) & CONVEX:
-            raise StructureError(
-                "SAM takes one reverse convex constraint, and then only a convex objective. Use method='auto'."
-            )
+            return Refusal("SAM takes one reverse convex constraint, and then only a convex objective.")
         return SamForm(Goal.OUTSIDE, tape, tape.rows((tape.objective,)), Image(tape, regions[0][2]), None)
     ratio = split_ratio(tape)
     if ratio is not None and ratio.denominator_curvature & CONVEX and ratio.numerator_curvature:
@@ -74,10 +74,8 @@ def sam_form(tape: Tape, describe: Callable[[Tape, int], str]) -> SamForm:
     if all(inner.kind(t) == Op.LOG and w > 0 and inner.curvature(inner.arguments(t)[0]) & CONVEX for t, w in others):
         logarithms = Logarithms(inner, [term for term, _ in others], [weight for _, weight in others])
         return SamForm(Goal.DIFFERENCE, inner, height, logarithms, outer)
-    raise StructureError(
-        f"SAM needs each term of the objective to be convex or concave, and {describe(inner, terms[shapes.index(0)])} "
-        "is neither. Use method='box' or 'auto'."
-    )
+    reason = "SAM needs each term of the objective to be convex or concave, and {} is neither."
+    return Refusal(reason, inner, terms[shapes.index(0)])
 
 
 def _quotient(tape: Tape, ratio: Ratio) -> SamForm:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +17,24 @@ from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt._typing import Floats
-from globopt.errors import StructureError
 from globopt.methods.shared.chart import Chart, affine_rows, convex_tape, inequalities, on_chart
-from globopt.methods.shared.first_simplex import Enclosure, Unbounded, enclose, needs_bounds, not_convex_around
-from globopt.methods.task import Task, Verdict
+from globopt.methods.shared.first_simplex import Enclosure, enclose, not_convex_around
+from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import convex_part, nonconvex_constraints
 from globopt.structure.ratio import split_ratio
-from globopt.structure.substitution import Substitution
+from globopt.structure.refusal import Refusal
+from globopt.structure.substitution import replace_variables
 from globopt.subproblems.solvers import convex_solver
 
 _HEADROOM = 1.1
 _INTERIOR = 1e-9  # how far inside a constraint, relative to its spread over the simplex, a point counts as interior
 _THICKNESS = 2e-13  # given to a flat set, so that round-off does not decide the polytope's structure
+_NOT_POSITIVE = Refusal(
+    "The published sam needs a numerator that is positive on the feasible set or, to maximise, at a feasible point "
+    "that it can find."
+)
+
+_Form = tuple[Rows, Rows, float, bool]  # f, g, and the offset and is_reciprocal of a RatioScale
 
 
 class RatioScale(NamedTuple):
@@ -36,12 +43,6 @@ class RatioScale(NamedTuple):
     unit: float
     offset: float
     is_reciprocal: bool
-
-    def objective(self, ratio: float) -> float:
-        return self.offset - self.unit / ratio if self.is_reciprocal else self.offset + self.unit * ratio
-
-    def ratio(self, objective: float) -> float:
-        return self.unit / (self.offset - objective) if self.is_reciprocal else (objective - self.offset) / self.unit
 
 
 class PrismProblem(NamedTuple):
@@ -69,24 +70,36 @@ class _Fraction(NamedTuple):
     is_reciprocal: bool
 
 
-def solve(task: Task) -> Verdict:
-    problem = prepare(task)
-    return problem if isinstance(problem, Verdict) else Verdict(Prism(problem, task.ledger).run())
+def method(search: Callable[[Task, PrismProblem], int]) -> Method:
+    """The published SAM, with this implementation of its loop."""
+
+    def solve(task: Task, forms: list[_Form]) -> Verdict | Refusal:
+        problem = _prepare(task, forms)
+        return Verdict(search(task, problem)) if isinstance(problem, PrismProblem) else problem
+
+    def plan(task: Task) -> Plan | Refusal:
+        forms = _forms(task.tape)
+        if isinstance(forms, Refusal):
+            return forms
+        return Plan("sam", "convex over convex", task.tape.n, "the paper's own steps", lambda: solve(task, forms))
+
+    return Method("sam", plan, published=True)
 
 
-def prepare(task: Task) -> PrismProblem | Verdict:
+METHOD = method(lambda task, problem: Prism(problem, task.ledger).run())
+
+
+def _prepare(task: Task, forms: list[_Form]) -> PrismProblem | Verdict | Refusal:
     """Establish the paper's assumptions, or settle the problem on the way."""
-    fraction = _positive_fraction(task)
-    if isinstance(fraction, Verdict):
+    fraction = _positive_fraction(task, forms)
+    if not isinstance(fraction, _Fraction):
         return fraction
     solver, ledger = fraction.solver, task.ledger
     lowest, least = solver.point, solver.bound
     assert lowest is not None
     found = enclose(solver, lowest, stretch=True)
-    if isinstance(found, Verdict):
+    if not isinstance(found, Enclosure):
         return found
-    if isinstance(found, Unbounded):
-        raise needs_bounds(task.describe, solver.tape, found)
     points = [lowest, *found.points]
     points.append(np.mean(points, axis=0))
     for point in points:
@@ -96,66 +109,54 @@ def prepare(task: Task) -> PrismProblem | Verdict:
     return _on_simplex(task, fraction, Enclosure(found.chart, points), least)
 
 
-def _positive_fraction(task: Task) -> _Fraction | Verdict:
-    """Write the objective, or its reciprocal, as convex over convex with a positive numerator, and minimise that."""
-    tape, ledger = task.tape, task.ledger
+def _forms(tape: Tape) -> list[_Form] | Refusal:
+    """The ways to write the objective, or its reciprocal, as convex over convex."""
     for node, _ in nonconvex_constraints(tape):
-        raise StructureError(
-            f"The published sam needs convex constraints, and that on {task.describe(tape, node)} is not. "
-            "Leave out published=True."
-        )
+        return Refusal("The published sam needs convex constraints, and that on {} is not.", tape, node)
     ratio, forms = split_ratio(tape), []
     if ratio is not None and ratio.denominator_curvature & CONVEX:
         if ratio.numerator_curvature & CONVEX:
             forms.append((ratio.numerator, ratio.denominator, ratio.offset, False))
         if ratio.numerator_curvature & CONCAVE:
             forms.append((ratio.denominator, ratio.numerator.scale(-1.0), ratio.offset, True))
-    if not forms:
-        raise StructureError(
-            f"The published sam takes a convex function over a convex one, and {task.describe(tape, tape.objective)} "
-            "is not such a ratio. Leave out published=True."
-        )
+    reason = "The published sam takes a convex function over a convex one, and {} is not such a ratio."
+    return forms or Refusal(reason, tape, tape.objective)
+
+
+def _positive_fraction(task: Task, forms: list[_Form]) -> _Fraction | Verdict | Refusal:
+    """The first form whose numerator is positive, with that minimised."""
     for f, g, offset, is_reciprocal in forms:
-        part = convex_part(tape, f, [g])
-        if part is None:
-            return task.exhausted()
-        solver = convex_solver(part[0], ledger.clock)
-        outcome = solver.minimize([part[0].objective], [1.0], 0.0, 1e-7)
+        tape, (denominator,) = convex_part(task.tape, f, [g])
+        solver = convex_solver(tape, task.ledger.clock)
+        outcome = solver.minimize([tape.objective], [1.0], 0.0, 1e-7)
         if outcome == Outcome.SOLVED and solver.bound > 0:
-            return _Fraction(solver, part[1][0], offset, is_reciprocal)
+            return _Fraction(solver, denominator, offset, is_reciprocal)
         if outcome == Outcome.INFEASIBLE:
             return task.exhausted()
         if outcome in (Outcome.STOPPED, Outcome.FAILED):
             return Verdict(Stop.TIME if outcome == Outcome.STOPPED else Stop.STUCK)
-    raise _not_positive()
+    return _NOT_POSITIVE
 
 
-def _not_positive() -> StructureError:
-    return StructureError(
-        "The published sam needs a numerator that is positive on the feasible set or, to maximise, at a feasible "
-        "point that it can find. Leave out published=True."
-    )
-
-
-def _on_simplex(task: Task, fraction: _Fraction, enclosure: Enclosure, least: float) -> PrismProblem:
+def _on_simplex(task: Task, fraction: _Fraction, enclosure: Enclosure, least: float) -> PrismProblem | Refusal:
     convex, (chart, points), n = fraction.solver.tape, enclosure, len(enclosure.chart.free)
     assert task.ledger.x is not None
     f_unit, g_unit = convex.values(task.ledger.x)[[convex.objective, fraction.denominator]]
     if not g_unit > 0:
-        raise _not_positive()
+        return _NOT_POSITIVE
     graph, x = on_chart(chart)
-    copy = Substitution(graph, convex, x)
+    copy = replace_variables(graph, convex, x)
     f, g = (
         copy(Rows.of((convex.objective,))).scale(1 / f_unit),
         copy(Rows.of((fraction.denominator,))).scale(1 / g_unit),
     )
     compiled = convex_tape(graph, f, [g, copy(inequalities(convex, affine=False))])
     if compiled is None:
-        raise not_convex_around("sam")
+        return not_convex_around("sam")
     tape, (g_node, *h_nodes) = compiled
     corners = np.array([tape.values(corner) for corner in np.eye(n + 1, n)])
     if not np.isfinite(corners[:, [g_node, *h_nodes]]).all():
-        raise not_convex_around("sam")
+        return not_convex_around("sam")
 
     inner = chart.coordinates(points[-1])
     spread = np.abs(corners[:, h_nodes]).max(axis=0) + 1e-300
@@ -194,7 +195,7 @@ def _functions(tape: Tape, g: int, h: Rows | None) -> tuple[TapeFunction, TapeFu
 
     def largest(count: int, rows: Rows, *, minus_t: bool = False) -> TapeFunction:
         graph = TapeBuilder(np.full(count, -math.inf), np.full(count, math.inf))
-        rows = Substitution(graph, tape, Rows.of(range(tape.n)))(rows)
+        rows = replace_variables(graph, tape, Rows.of(range(tape.n)))(rows)
         if minus_t:
             rows = rows - Rows.of((tape.n,)).scale(np.eye(len(rows))[0])
         return TapeFunction(compile_graph(graph, graph.combine(Op.MAX, rows) if len(rows) > 1 else rows)[0])

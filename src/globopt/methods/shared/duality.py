@@ -1,4 +1,8 @@
-"""A quadratic objective with one quadratic constraint: a convex bound that is often exact."""
+"""A quadratic objective with one quadratic constraint: a convex bound that is often exact.
+
+Where the constraint ``q(x)`` is at its limit ``r``, the objective ``f`` equals ``f - s (q - r)`` for any ``s``. The
+largest ``s`` that leaves this convex makes a nonconvex ``f`` convex, and a convex one much flatter.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,25 @@ from globopt.structure.draft import Draft
 from globopt.structure.quadratic_form import expand, is_quadratic
 from globopt.structure.rules.quadratics import gather_quadratics
 
+_WIDEST = 400
+_SHORT_OF_SINGULAR = 1e-9
+
+
+class Shifted(NamedTuple):
+    """A tape with a convex objective that equals the old one where a convex quadratic ``node`` is at ``level``."""
+
+    tape: Tape
+    node: int
+    level: float
+    multiple: float  # the old objective is the new one plus multiple * (node - level)
+
+    def with_limits(self, lower: float, upper: float) -> Tape | None:
+        """The analysed tape under another constraint on the node. None if no point is left."""
+        draft = Draft(self.tape)
+        draft.graph.constrain(self.node, lower, upper)
+        draft.commit()
+        return draft.tape if analyse(draft.tape) else None
+
 
 def flatten_objective(task: Task) -> Tape | Verdict | None:
     """Settle the problem by duality. Failing that, return a tape with the same minimum and a flatter, convex
@@ -32,13 +55,14 @@ def flatten_objective(task: Task) -> Tape | Verdict | None:
     keeps_out = not is_equation and (lower > -math.inf) == (tape.curvature(node) == CONVEX)
     if not is_equation and (upper - lower < math.inf or keeps_out != bool(tape.curvature(tape.objective) & CONVEX)):
         return None
+    if "duality" in task.journal.steps and not is_equation:
+        return None
+    task.journal.steps.add("duality")
     shifted = shift_curvature(tape, node, lower if lower > -math.inf else upper)
     if shifted is None or (shifted.multiple > 0 and not (is_equation or keeps_out)):
         return None
     if keeps_out:  # some optimum lies on the region's boundary if the convex part's optimum is inside
-        part = convex_part(tape, tape.rows((tape.objective,)))
-        assert part is not None  # the task's ranges are consistent
-        apex = solve_convex_part(task, part[0])
+        apex = solve_convex_part(task, convex_part(tape, tape.rows((tape.objective,)))[0])
         if apex is None or isinstance(apex, Verdict):
             return apex
         if not is_forbidden(tape, node, apex):
@@ -63,28 +87,6 @@ def flatten_objective(task: Task) -> Tape | Verdict | None:
         if is_inside or is_equation
         else None
     )
-
-
-_WIDEST = 400
-
-
-_SHORT_OF_SINGULAR = 1e-9
-
-
-class Shifted(NamedTuple):
-    """A tape with a convex objective that equals the old one where a convex quadratic ``node`` is at ``level``."""
-
-    tape: Tape
-    node: int
-    level: float
-    multiple: float  # the old objective is the new one plus multiple * (node - level)
-
-    def with_limits(self, lower: float, upper: float) -> Tape | None:
-        """The analysed tape under another constraint on the node. None if no point is left."""
-        draft = Draft(self.tape)
-        draft.graph.constrain(self.node, lower, upper)
-        draft.commit()
-        return draft.tape if analyse(draft.tape) else None
 
 
 def shift_curvature(tape: Tape, node: int, level: float) -> Shifted | None:

@@ -7,7 +7,6 @@ from globopt._core.nlp.roles import ConvexSolver
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
-from globopt.methods.convex import offer
 from globopt.methods.shared.root import narrow_root, open_nodes
 from globopt.methods.task import Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
@@ -19,7 +18,7 @@ def solve_convex_part(task: Task, convex: Tape) -> Verdict | Floats | None:
     """Solve a convex relaxation. Returns a verdict if that settles the problem, and otherwise its minimiser, if any."""
     ledger, solver = task.ledger, convex_solver(convex, task.ledger.clock)
     solver.minimize([convex.objective], [1.0], 0.1 * ledger.atol, min(0.1 * ledger.rtol, 1e-8))
-    offer(task, solver)
+    task.offer(solver)
     stop = ledger.certify(solver.bound)
     return Verdict(stop) if stop != Stop.RUNNING else proven_minimiser(task, solver, convex.objective)
 
@@ -39,27 +38,28 @@ def is_forbidden(tape: Tape, node: int, x: Floats) -> bool:
     return bool(value < lower or value > upper)
 
 
-def narrow_to_boundary(task: Task, apex: Floats | None) -> Verdict | None:
+def narrow_to_boundary(task: Task, apex: Floats | None) -> Tape | Verdict:
     """Narrow the root, given the minimiser of the convex part.
 
     If that lies in the only region, moving towards it does not raise the objective, so some optimum lies on the
     region's boundary. Where the nonconvex directions have no bounds otherwise, those of the boundary will do.
     """
-    verdict, tape = narrow_root(task), task.tape
+    tape = narrow_root(task)
+    if isinstance(tape, Verdict):
+        return tape
     regions = nonconvex_constraints(tape)
-    if verdict is not None or apex is None or len(regions) != 1 or not open_nodes(tape):
-        return verdict
+    if apex is None or len(regions) != 1 or not open_nodes(tape) or not is_forbidden(tape, regions[0][0], apex):
+        return tape
     (node, sign), draft = regions[0], Draft(tape, range(tape.size))
-    if not is_forbidden(tape, node, apex):
-        return None
     level = tape.limits(node)[0 if sign > 0 else 1]
     draft.graph.constrain(node, level, level)
     draft.commit()
-    boundary = Task(draft.tape, task.ledger, task.options, task.describe, task.method)
-    verdict = narrow_root(boundary) if analyse(draft.tape) else task.exhausted()
-    if verdict is None and boundary.tape is draft.tape:
+    boundary = narrow_root(task.on(draft.tape)) if analyse(draft.tape) else task.exhausted()
+    if isinstance(boundary, Verdict):
+        return boundary
+    if boundary is draft.tape:
         for old, new in enumerate(draft.marks):
-            tape.narrow(old, *draft.tape.range(new))
+            tape.narrow(old, *boundary.range(new))
         if not analyse(tape):
             return task.exhausted()
-    return verdict
+    return tape

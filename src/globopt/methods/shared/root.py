@@ -15,7 +15,6 @@ from globopt._core.tape.analysis import analyse
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
-from globopt.errors import StructureError
 from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Task, Verdict
 from globopt.structure.draft import Draft
@@ -30,29 +29,25 @@ _MOST_RAYS = 12
 _MOST_FREE_VARIABLES = 100
 
 
-def narrow_root(task: Task, skip: frozenset[int] = frozenset()) -> Verdict | None:
-    """Narrow the ranges of ``task.tape`` to the points that can beat the incumbent, except those in ``skip``.
+def narrow_root(task: Task, skip: frozenset[int] = frozenset()) -> Tape | Verdict:
+    """Narrow the ranges, except those in ``skip``, to the points that can beat the incumbent. Some may stay infinite.
 
-    Returns a verdict if that settles the problem. Some ranges may stay infinite.
+    Returns the task's tape or a rewritten one, or a verdict if the problem is settled.
     """
     verdict = _narrow(task, skip)
-    can_cap = verdict is None and open_nodes(task.tape) and task.ledger.fun < math.inf
-    if can_cap and (_cap_ratio(task) or _cap_minorant(task)):
-        verdict = _narrow(task, skip)
-    return verdict or (_follow_rays(task) if open_nodes(task.tape) or task.ledger.bound == -math.inf else None)
+    if verdict is None and open_nodes(task.tape) and task.ledger.fun < math.inf:
+        capped = _cap_ratio(task) or _cap_minorant(task)
+        if capped is not None:
+            task = task.on(capped)
+            verdict = _narrow(task, skip)
+    if verdict is None and (open_nodes(task.tape) or task.ledger.bound == -math.inf):
+        verdict = _follow_rays(task)
+    return verdict or task.tape
 
 
 def open_nodes(tape: Tape) -> list[int]:
     """The nonconvex directions whose range is infinite."""
     return [node for node in split_nodes(tape) if not math.isfinite(tape.range(node)[1] - tape.range(node)[0])]
-
-
-def no_bound(task: Task, tape: Tape, node: int) -> StructureError:
-    side = "upper" if tape.range(node)[1] == math.inf else "lower"
-    return StructureError(
-        f"The problem is not convex in {task.describe(tape, node)}, and no {side} bound on that follows from the "
-        "constraints or the objective. Give its variables bounds with lb= and ub=; the answer then holds within them."
-    )
 
 
 def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
@@ -134,28 +129,25 @@ def _follow_rays(task: Task) -> Verdict | None:
     return unbounded_along(task, (x, start), [*rays, *pairs, sum(rays, np.zeros(tape.n)), *([] if x is None else [x])])
 
 
-def _cap_ratio(task: Task) -> bool:
+def _cap_ratio(task: Task) -> Tape | None:
     """State that a ratio objective is at most the incumbent without the ratio, which may show a bounded set."""
     ratio, fun = split_ratio(task.tape), task.ledger.fun
     if ratio is None:
-        return False
+        return None
     draft, level = Draft(task.tape), fun + 1e-3 * abs(fun) - ratio.offset
     draft.graph.require(Rows.add((ratio.numerator, ratio.denominator), (1.0, -level)), -math.inf, 0.0)
     draft.commit()
-    if not simplify(draft, allow_products=False):
-        return False
-    task.tape = draft.tape
-    return True
+    return draft.tape if simplify(draft, allow_products=False) else None
 
 
-def _cap_minorant(task: Task) -> bool:
+def _cap_minorant(task: Task) -> Tape | None:
     """Bound the variables by where a simpler function below the objective is at most the incumbent."""
     tape, minorant = task.tape, separable_minorant(task.tape)
     if minorant is None:
-        return False
+        return None
     minorant.narrow(minorant.objective, -math.inf, task.ledger.fun + 1e-6 * abs(task.ledger.fun))
     if not analyse(minorant):
-        return False
+        return None
     for j in range(tape.n):
         tape.narrow(j, *minorant.range(j))
-    return analyse(tape)
+    return tape if analyse(tape) else None

@@ -12,7 +12,7 @@ from globopt._core.tape.rows import Rows
 from globopt._typing import Floats
 from globopt.methods.task import Task, Verdict
 from globopt.result import Status
-from globopt.solving.domains.zeros import Ended, ZeroHunt
+from globopt.solving.domains.zeros import ZeroHunt
 from globopt.structure.draft import Draft
 
 _SHARES = (1e-6, 1e-8, 1e-10)
@@ -29,35 +29,37 @@ def settle_logarithms(task: Task, solve: Callable[[Task], Verdict], edge: Floats
     used = set(tape.below((tape.objective,)))
     arguments = [tape.arguments(j)[0] for j in tape.nodes(Op.LOG) if j in used and tape.needs(j) & BELOW]
     doubtful = [node for node in arguments if tape.range(node)[0] <= 0]
-    try:
-        for node in doubtful:
-            hunt = ZeroHunt(task, node, solve)
-            zero = hunt.approach(1.0) if edge is None else edge
-            if zero is not None and _falls_towards(task, zero, _inner_point(hunt)):
-                name = task.describe(tape, node)
-                message = f"The objective improves without end as {name}, under a logarithm, falls to 0."
-                return Verdict(Stop.CLOSED, Status.unbounded, message)
-    except Ended as ended:
-        return Verdict(ended.args[0])
+    for node in doubtful:
+        hunt = ZeroHunt(task, node, solve)
+        zero = hunt.approach(1.0) if edge is None else edge
+        if isinstance(zero, Verdict):
+            return zero
+        inner = None if zero is None else _inner_point(hunt)
+        if isinstance(inner, Verdict):
+            return inner
+        if zero is not None and inner is not None and _falls_towards(task, zero, inner):
+            message = (
+                f"The objective improves without end as {task.describe(tape, node)}, under a logarithm, falls to 0."
+            )
+            return Verdict(Stop.CLOSED, Status.unbounded, message)
     return None if not doubtful or analyse(tape) else task.exhausted()
 
 
-def _inner_point(hunt: ZeroHunt) -> Floats | None:
+def _inner_point(hunt: ZeroHunt) -> Floats | Verdict | None:
     """A feasible point where the argument is well above zero."""
     tape, draft = hunt.task.tape, Draft(hunt.task.tape)
     scale = max(float(tape.scales()[hunt.node]), abs(tape.terms(hunt.node)[2]))
-    draft.graph.forget_ranges()  # they may hold only the points that beat the incumbent
     draft.commit(draft.graph.maximum([tape.rows((hunt.node,)).scale(-1.0), Rows.constant(-scale)]))
     ledger = hunt.minimise(draft.tape, 1e-12 * scale)
+    if isinstance(ledger, Verdict):
+        return ledger
     if ledger.bound >= 0 and hunt.task.ledger.x is None:  # the logarithm is defined nowhere
-        raise Ended(hunt.task.ledger.certify(math.inf))
+        return hunt.task.exhausted()
     return ledger.x
 
 
-def _falls_towards(task: Task, edge: Floats, inner: Floats | None) -> bool:
+def _falls_towards(task: Task, edge: Floats, inner: Floats) -> bool:
     """Whether the segment is feasible near the edge, and each hundredfold step towards it gains as much as the last."""
-    if inner is None:
-        return False
     tape, ledger = task.tape, task.ledger
     points = [edge + share * (inner - edge) for share in _SHARES]
     if not all(tape.is_feasible(point, ledger.tolerance) for point in points):

@@ -11,19 +11,16 @@ import numpy as np
 from globopt._core.codes import CONCAVE, Op, Stop
 from globopt._core.ledger import Ledger
 from globopt._core.tape.analysis import analyse, classify
+from globopt._core.tape.ops import NONLINEAR
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
-from globopt.methods.task import Task, Verdict
+from globopt.methods.task import Journal, Task, Verdict
 from globopt.structure.draft import Draft
 
 ZERO = 1e-11  # beside the size of a node's terms
 _NEAR = 1e-6  # beside its unit
 _MOST_STEPS = 3000
-
-
-class Ended(Exception):
-    """A subproblem has ended the whole solve, with this Stop."""
 
 
 class ZeroHunt:
@@ -33,15 +30,12 @@ class ZeroHunt:
         self.task, self.node, self.solve = task, node, solve
         tape = task.tape
         self.unit = min(float(tape.scales()[node]), 1.0)  # a wide range says nothing about how small a value may be
-        poles = {
-            j
-            for j in (*tape.nodes(Op.RATIO), *tape.nodes(Op.POWER))
-            if tape.arguments(j)[-1] == node and (tape.kind(j) == Op.RATIO or tape.parameter(j) < 0)
-        }
+        poles = {j for j in range(tape.n, tape.size) if tape.has_pole(j) and tape.arguments(j)[-1] == node}
         self.dropped = [j for j in tape.nonlinear_constraints() if not poles.isdisjoint(tape.below((j,)))]
         self.ratios = [j for j in poles if tape.kind(j) == Op.RATIO] if self.dropped else []
 
-    def find_zero(self) -> Floats | None:
+    def find_zero(self) -> Floats | Verdict | None:
+        """A zero, or None if there is none. Here and below, a verdict ends the whole solve."""
         tape = self.task.tape
         lo, hi = tape.range(self.node)
         # Start with the side that is likelier, or else cheaper, to prove.
@@ -49,12 +43,15 @@ class ZeroHunt:
         points = []
         for sign in (first, -first):
             x = self.approach(sign)
-            if x is None or self.is_zero(x) or sign * self.value(x) > 0:  # the last: as near 0 as can be told
+            if not isinstance(x, np.ndarray):
+                return x
+            if self.is_zero(x) or sign * self.value(x) > 0:  # the last: as near 0 as can be told
                 return self.if_feasible(x)
             points.append(x)
         x = self.bisect(*points)
         is_small = abs(self.value(x)) <= 1e-9 * min(abs(self.value(point)) for point in points) or self.is_zero(x)
-        return self.if_feasible(x if is_small and self.problem(0.0).is_feasible(x, 1e-9) else self.approach(0.0))
+        zero = x if is_small and self.problem(0.0).is_feasible(x, 1e-9) else self.approach(0.0)
+        return self.if_feasible(zero) if isinstance(zero, np.ndarray) else zero
 
     def problem(self, sign: float) -> Tape:
         """Minimise ``max(sign * node, 0)``, or with sign 0 the absolute value."""
@@ -76,32 +73,34 @@ class ZeroHunt:
         classify(draft.tape)
         return draft.tape
 
-    def minimise(self, tape: Tape, atol: float, start: Floats | None = None, most_steps: int = 0) -> Ledger:
+    def minimise(self, tape: Tape, atol: float, start: Floats | None = None, most_steps: int = 0) -> Ledger | Verdict:
         """Solve a problem over the same feasible set, closely enough to tell the sign of its minimum."""
         task, outer = self.task, self.task.ledger
         if not analyse(tape):
-            raise Ended(outer.certify(math.inf))
+            return task.exhausted()
         ledger = Ledger(tape, outer.clock, 0.5, atol, outer.tolerance)
         ledger.memory_limit = outer.memory_limit
         ledger.max_iter = most_steps or ledger.max_iter
         if start is not None:
             ledger.submit(start)
         options = replace(task.options, method="auto", published=False)
-        stop = self.solve(Task(tape, ledger, options, task.describe)).stop
+        stop = self.solve(Task(tape, ledger, options, task.describe, Journal())).stop
         if ledger.x is not None:
             outer.submit(ledger.x)
         if ledger.bound == math.inf:
-            raise Ended(outer.certify(math.inf))
+            return task.exhausted()
         if stop in (Stop.TIME, Stop.MEMORY):
-            raise Ended(stop)
+            return Verdict(stop)
         return ledger
 
-    def approach(self, sign: float) -> Floats | None:
+    def approach(self, sign: float) -> Floats | Verdict | None:
         """A point where ``sign * node`` is 0 or less. If there is none, narrow its range and return None."""
         task = self.task
         atol, x = 1e-9 * float(task.tape.scales()[self.node]), None
         for _ in range(4):  # the range may be far wider than the node's least value
             ledger = self.minimise(self.problem(sign), atol, x)
+            if isinstance(ledger, Verdict):
+                return ledger
             previous, x = x, ledger.x
             if x is not None and (self.is_zero(x) or (sign and sign * self.value(x) < 0)):
                 return x
@@ -110,7 +109,7 @@ class ZeroHunt:
                     task.tape.narrow(self.node, *sorted((sign * ledger.bound, sign * math.inf)))
                 return None
             if x is None:
-                raise Ended(Stop.STUCK)
+                return Verdict(Stop.STUCK)
             if previous is not None and np.array_equal(previous, x):
                 break
             atol = 1e-6 * ledger.fun
@@ -127,7 +126,7 @@ class ZeroHunt:
         errors: dict[int, float] = {}
         for node in tape.below((self.node,)):
             kind, arguments = tape.kind(node), tape.arguments(node)
-            if kind <= Op.LINEAR:
+            if kind not in NONLINEAR:
                 terms, weights, offset = tape.terms(node)
                 parts = [ZERO * abs(values[term]) + errors.get(term, 0.0) * (term >= tape.n) for term in terms]
                 errors[node] = ZERO * abs(offset) + float(np.abs(weights) @ parts)
@@ -153,12 +152,14 @@ class ZeroHunt:
             a, b = (middle, b) if (value < 0) == negative else (a, middle)
         return middle
 
-    def if_feasible(self, x: Floats | None) -> Floats | None:
+    def if_feasible(self, x: Floats) -> Floats | Verdict | None:
         """Where constraints divide by the node, a zero is a witness only if points that meet them come close to one."""
-        if x is None or not self.dropped:
+        if not self.dropped:
             return x
         tape, draft = self.task.tape, Draft(self.task.tape)
         near = _NEAR * self.unit
         draft.commit(draft.graph.apply(Op.ABS, tape.rows((self.node,))))
         ledger = self.minimise(draft.tape, near, most_steps=_MOST_STEPS)
+        if isinstance(ledger, Verdict):
+            return ledger
         return x if ledger.fun <= 2 * near and ledger.bound <= 1e-3 * near else None

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import globopt as go
-from globopt.solving import choice
+from globopt.methods.sam import default as sam
+from globopt.options import METHODS, PUBLISHED_METHODS
+from globopt.solving import catalogue
 
 rng = np.random.default_rng(0)
 C, D, c = rng.normal(size=(2, 20)), rng.uniform(size=(3, 20)), rng.uniform(0.1, 1, 20)
@@ -113,9 +115,49 @@ def test_auto_leaves_a_polytope_that_outgrows_its_budget(monkeypatch):
     x, c, image = go.Variable(20, lb=0, ub=1), rng.normal(size=20), rng.normal(size=(4, 20))
     problem = go.Problem(c @ x - go.sum_squares(image @ x), [go.sum(x) <= 5])
     by_polytope = problem.solve()
-    monkeypatch.setattr(choice, "_SAM_VERTICES", 30)
+    monkeypatch.setattr(sam, "MOST_VERTICES", 30)
     by_both = problem.solve()
     assert (by_polytope.method, by_both.method) == ("sam", "box")
+    assert "passed from sam to box" in by_both.message and "passed" not in by_polytope.message
     assert by_both.success and by_both.fun == pytest.approx(by_polytope.fun)
     bounds = by_both.history[:, 2]
     assert (bounds[1:] >= bounds[:-1] - 1e-12).all()
+
+
+def test_the_catalogue_holds_the_methods_that_the_options_name():
+    named = {(name, False) for name in METHODS if name != "auto"} | {(name, True) for name in PUBLISHED_METHODS}
+    assert set(catalogue.METHODS) == named
+
+
+def test_explain_sees_that_a_numerator_has_the_wrong_sign_for_dinkelbach():
+    losing = go.Problem((c @ x - 1.5 * c.max() * go.sum(x)) / go.norm(np.vstack([C, D]) @ x + 1), [BUDGET], "max")
+    result = losing.solve()
+    assert result.success and explained(losing)["method"] == result.method != "dinkelbach"
+
+
+@pytest.mark.parametrize(
+    ("status", "problem"),
+    [
+        ("infeasible", go.Problem(x[0] * x[1], [go.norm(x[:2]) >= 5])),
+        ("undefined", go.Problem(1 / (x[0] - 0.5))),
+        ("unbounded", go.Problem(go.log(x[0]) + x[1] * x[2])),
+    ],
+)
+def test_no_method_is_named_where_none_ran(status, problem):
+    facts, result = explained(problem), problem.solve()
+    assert (result.status, result.method) == (status, "presolve")
+    assert facts["class"].startswith(status) and "method" not in facts
+
+
+@pytest.mark.parametrize(("name", "searcher"), [("convex", "convex"), ("sharpe", "dinkelbach")])
+def test_a_named_method_that_hands_over_says_so(name, searcher):
+    result = PROBLEMS[name].solve(method="sam")
+    assert result.success and result.method == searcher and f"passed from sam to {searcher}" in result.message
+
+
+def test_a_refusal_from_a_solve_inside_a_black_box_reaches_the_user():
+    def inner(y):
+        return go.minimize(x[0] * x[1] - x[0], method="convex").fun
+
+    with pytest.raises(go.StructureError, match="not convex, because"):
+        go.maximize(go.convex(inner, np.zeros_like)(x[:2]))

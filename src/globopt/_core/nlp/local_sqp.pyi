@@ -1,8 +1,0 @@
-from globopt._core.ledger import Ledger
-from globopt._core.nlp.roles import LocalSolver
-from globopt._core.tape.tape import Tape
-
-class QuadraticDescent(LocalSolver):
-    @property
-    def steps(self) -> int: ...
-    def __init__(self, tape: Tape, ledger: Ledger) -> None: ...

@@ -1,4 +1,0 @@
-from globopt._core.nlp.derivatives import Derivatives
-
-class TangentBound:
-    def __init__(self, point: Derivatives) -> None: ...

@@ -1,0 +1,6 @@
+NAMES: tuple[str, ...]
+NONLINEAR: frozenset[int]
+CURVES: frozenset[int]
+CONIC: frozenset[int]
+HOMOGENEOUS: frozenset[int]
+POLYHEDRAL: frozenset[int]

@@ -1,0 +1,88 @@
+"""From a model to a problem that is ready for any method."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from globopt._core.base.clock import Clock
+from globopt._core.codes import Op
+from globopt._core.ledger import Ledger
+from globopt.methods.task import Journal, Task, Verdict
+from globopt.modeling.model import Model
+from globopt.options import Options
+from globopt.solving import choice
+from globopt.solving.absolute_gap import default_atol
+from globopt.solving.domains.denominators import settle_signs
+from globopt.solving.domains.logarithms import settle_logarithms
+from globopt.structure.draft import Draft
+from globopt.structure.node_text import Describer
+from globopt.structure.normal_form import NormalForm, normal_form, use_signs
+from globopt.subproblems.watch import watched
+
+# The search accepts points within this share of feas_tol, since a point that is only nearly feasible can be far better
+# than any feasible one.
+_STRICT_SHARE = 1e-3
+_LARGE_MODEL = 400  # variables
+
+
+class Opened(NamedTuple):
+    """A model in normal form, and the task of solving it. Its domains are still to be proved."""
+
+    form: NormalForm
+    task: Task
+
+
+class Prepared(NamedTuple):
+    """A problem whose ranges hold for every feasible point. They stay so, since no method gets this tape itself."""
+
+    original: Task
+
+    def attempt(self) -> Task:
+        """The task with ranges of its own."""
+        self.original.journal.steps.clear()
+        return self.original.on(self.original.tape.fork())
+
+
+def open_model(model: Model, options: Options, clock: Clock) -> Opened | None:
+    """None if time runs out. A large factorisation cannot be interrupted, so it runs where it can be left behind."""
+    if model.size <= _LARGE_MODEL:
+        return open_now(model, options, clock)
+
+    def job(_: object) -> Opened:
+        with np.errstate(all="ignore"):
+            return open_now(model, options, clock)
+
+    return watched(job, clock)
+
+
+def open_now(model: Model, options: Options, clock: Clock) -> Opened:
+    form = normal_form(model, allow_products=_takes_products(options))
+    atol = default_atol(model, form) if options.atol is None else options.atol
+    ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, _STRICT_SHARE * options.feas_tol)
+    ledger.refines_atol = options.atol is None and not options.published
+    ledger.memory_limit = options.memory_limit
+    if options.max_iter is not None:
+        ledger.max_iter = options.max_iter
+    name = "" if options.method == "auto" else options.method
+    return Opened(form, Task(form.tape, ledger, options, Describer(model), Journal(name, name)))
+
+
+def prove_domains(opened: Opened) -> Prepared | Verdict:
+    """Prove the signs of denominators and of logarithms' arguments, and use them. A verdict ends the solve."""
+    form, task = opened
+    if form.is_empty:
+        return task.exhausted()
+    if form.denominator_nodes:
+        if (verdict := settle_signs(task, form, choice.search)) is not None:
+            return verdict
+        draft = Draft(task.tape)
+        if not use_signs(draft, allow_products=_takes_products(task.options)):
+            return task.exhausted()
+        task = task.on(draft.tape)
+    return (Op.LOG in task.tape.kinds() and settle_logarithms(task, choice.search)) or Prepared(task)
+
+
+def _takes_products(options: Options) -> bool:
+    return options.method in ("auto", "box")
