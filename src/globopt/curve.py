@@ -18,12 +18,13 @@ from globopt.modeling.model import Model
 from globopt.options import Options
 from globopt.problem import Problem
 from globopt.result import Status
+from globopt.tolerances import ATOL_SHARE, CURVE_NOISE, HUGE
 
-_ROUNDING = 1e-12  # beside the size of a sum's terms
 _SETTLED = 1e-10  # a relative step of Newton's method that ends it
 _DISTANCES = [10.0**k for k in range(13)]
 _MOST_STEPS = 100
 _EMPTY = "No point satisfies all the constraints and bounds, so F has no value. Relax the one you are least sure of."
+_CANCELLED = 1e-14  # of a cost's terms
 
 
 def parametric_curve(f: Any, g: Any, constraints: Any = (), **options: Any) -> ParametricCurve:
@@ -114,7 +115,7 @@ class _Line(NamedTuple):
         return self.f - level * self.g
 
     def noise(self, level: float) -> float:
-        return _ROUNDING * (self.f_size + abs(level) * self.g_size)
+        return CURVE_NOISE * (self.f_size + abs(level) * self.g_size)
 
     def is_below(self, other: _Line, level: float) -> bool:
         return self.at(level) < other.at(level) - self.noise(level) - other.noise(level)
@@ -151,7 +152,7 @@ class _Shadow:
 
         def solve(cost: Floats) -> tuple[Floats, bool]:
             used = np.flatnonzero(cost)
-            outcome = solver.minimize(used.tolist(), cost[used].tolist(), 0.0, _ROUNDING)
+            outcome = solver.minimize(used.tolist(), cost[used].tolist(), 0.0, CURVE_NOISE)
             if outcome == Outcome.INFEASIBLE:
                 raise ModelError(_EMPTY)
             if outcome == Outcome.UNBOUNDED:
@@ -179,7 +180,7 @@ class _Shadow:
                 return None
             nearer = line.f / line.g
             if not side * nearer < side * level:  # rounding has left the level a little outside
-                line = self.support(1.0, side * 1e3 * _ROUNDING * line.f_size / abs(line.g) - level)
+                line = self.support(1.0, side * 1000 * CURVE_NOISE * line.f_size / abs(line.g) - level)
                 return None if line.is_ray else (level, line)
             level, line = nearer, self.support(1.0, -nearer)
         return level + 0.0, line
@@ -201,11 +202,15 @@ class _Polygonal(ParametricCurve):
             return
         self._lo, self._hi = lo, hi
         self._lines = lines = _lower_envelope(_refined(shadow, [left[1], middle, right[1]]), lo, hi)
-        corners = [lo, *map(_Line.crossing, lines, lines[1:]), *([] if math.isclose(lo, hi, rel_tol=1e-12) else [hi])]
+        corners = [
+            lo,
+            *map(_Line.crossing, lines, lines[1:]),
+            *([] if math.isclose(lo, hi, rel_tol=CURVE_NOISE) else [hi]),
+        ]
         self.breakpoints = frozen(np.array([level + 0.0 for level in corners if math.isfinite(level)]))
 
     def _value(self, level: float) -> float:
-        slack = _ROUNDING * abs(level)
+        slack = CURVE_NOISE * abs(level)
         return (
             min(line.at(level) for line in self._lines) if self._lo - slack <= level <= self._hi + slack else -math.inf
         )
@@ -263,21 +268,21 @@ class _Solved(ParametricCurve):
             ratio = side * line.f / line.g if side * line.g > 0 else math.nan
             if line.is_ray:  # step just inside the range where F is finite
                 ratio -= 10 * _SETTLED * max(abs(ratio), abs(first.f / first.g) if first.g else 0.0)
-            if not -1e100 < ratio < level or (level - ratio <= _SETTLED * abs(ratio) and not line.is_ray):
+            if not -HUGE < ratio < level or (level - ratio <= _SETTLED * abs(ratio) and not line.is_ray):
                 break
             level = ratio
             value, line = self._minimise(1.0, -side * level, side)
             if line.is_ray and value > -math.inf:
                 break
         size = abs(value) if line.is_ray else line.f_size + abs(level) * line.g_size
-        allowed = max(self._rtol * size, 1e-8 * min(1.0, first.f_size + abs(level) * first.g_size))
+        allowed = max(self._rtol * size, ATOL_SHARE * min(1.0, first.f_size + abs(level) * first.g_size))
         return level if math.isfinite(value) and abs(value) <= allowed else None
 
 
 def _total(terms: Floats) -> tuple[Floats, Floats]:
     """Each row's sum, as 0 where only rounding is left of it, and the size of its terms."""
     sums, sizes = terms.sum(axis=1), np.abs(terms).sum(axis=1)
-    return np.where(np.abs(sums) > 1e-14 * sizes, sums, 0.0), sizes
+    return np.where(np.abs(sums) > _CANCELLED * sizes, sums, 0.0), sizes
 
 
 def _refined(shadow: _Shadow, lines: list[_Line]) -> list[_Line]:
@@ -285,7 +290,7 @@ def _refined(shadow: _Shadow, lines: list[_Line]) -> list[_Line]:
     found, pending = list(lines), list(pairwise(lines))
     while pending:
         a, b = pending.pop()
-        if b.g - a.g > _ROUNDING * (a.g_size + b.g_size):
+        if b.g - a.g > CURVE_NOISE * (a.g_size + b.g_size):
             level = a.crossing(b)
             line = shadow.support(1.0, -level)
             if not line.is_ray and line.is_below(a, level):
@@ -298,7 +303,7 @@ def _lower_envelope(lines: list[_Line], lo: float, hi: float) -> list[_Line]:
     """The lines that are least on some stretch of ``[lo, hi]``, from left to right."""
     kept: list[_Line] = []
     for line in sorted(lines, key=lambda line: line.g):
-        if kept and line.g - kept[-1].g <= _ROUNDING * (line.g_size + kept[-1].g_size):
+        if kept and line.g - kept[-1].g <= CURVE_NOISE * (line.g_size + kept[-1].g_size):
             line = min(kept.pop(), line)
         while len(kept) > 1 and not kept[-1].is_below(line, kept[-2].crossing(line)):
             kept.pop()

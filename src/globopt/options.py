@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from globopt.errors import ModelError
+from globopt.tolerances import DEFAULT_FEAS_TOL, DEFAULT_RTOL
 
-DEFAULT_FEAS_TOL = 1e-7
 METHODS = ("auto", "sam", "bbp", "conical", "box", "charnes_cooper", "ratio_simplex", "dinkelbach", "convex")
 PUBLISHED_METHODS = ("sam", "bbp", "conical")
 _PUBLISHED_ONLY = {"mu": "bbp", "growth": "bbp", "power": "bbp", "tighten": "conical"}
@@ -51,7 +51,7 @@ class Options:
 
     method: str = "auto"
     published: bool = False
-    rtol: float = 1e-6
+    rtol: float = DEFAULT_RTOL
     atol: float | None = None
     feas_tol: float = DEFAULT_FEAS_TOL
     time_limit: float | None = None

@@ -10,8 +10,10 @@ import time
 from typing import Any
 
 from globopt.result import Result
+from globopt.tolerances import DEFAULT_RTOL
 
 PATIENCE = 2.0  # seconds before a bar that nobody asked for appears
+_LEAST_GOAL = 1e-16  # a relative gap, for an rtol of 0
 
 
 class _LazyBar:
@@ -49,9 +51,9 @@ class ProgressBar(_LazyBar):
 
     layout = "{percentage:3.0f}%|{bar}| {desc}"
 
-    def __init__(self, verbose: bool | None, rtol: float = 1e-6) -> None:
+    def __init__(self, verbose: bool | None, rtol: float = DEFAULT_RTOL) -> None:
         super().__init__(verbose, total=100)
-        self._goal, self._first_gap, self._percent = max(rtol, 1e-16), 0.0, 0
+        self._goal, self._first_gap, self._percent = max(rtol, _LEAST_GOAL), 0.0, 0
 
     def update(self, result: Result) -> None:
         """Take the result so far, or the final one."""

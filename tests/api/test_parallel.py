@@ -37,7 +37,7 @@ def good(count):
 
 
 def assert_good(results):
-    assert [result.status for result in results] == ["optimal"] * len(results)
+    assert [result.message for result in results if not result.success] == []
     assert [result.fun for result in results] == pytest.approx([farthest_value(-k) for k in range(len(results))])
 
 

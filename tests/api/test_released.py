@@ -1,5 +1,6 @@
 """What was written against a release keeps working, and what it stored opens."""
 
+import functools
 import json
 import math
 import pickle
@@ -20,10 +21,14 @@ FOLDER = Path(released.__file__).parent
 COMMITS = sorted(path.stem for path in FOLDER.glob("*.pickle"))
 
 
+@functools.cache
+def parcels(commit):
+    return pickle.loads((FOLDER / f"{commit}.pickle").read_bytes())
+
+
 @pytest.fixture(params=COMMITS)
 def stored(request):
-    parcels = pickle.loads((FOLDER / f"{request.param}.pickle").read_bytes())
-    return lambda name: pickle.loads(parcels[name])
+    return lambda name: pickle.loads(parcels(request.param)[name])
 
 
 def breaks(old, new):
@@ -71,17 +76,18 @@ def test_the_commands_flags(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["fun"] == pytest.approx(6)
 
 
-@pytest.mark.parametrize("name", ATOMS)
-def test_a_stored_problem_solves(stored, name):
-    problem, (formula, least) = stored(f"problem: {name}"), ATOMS[name]
+@pytest.mark.parametrize(("commit", "name"), [(c, n) for c in COMMITS for n in ATOMS if f"problem: {n}" in parcels(c)])
+def test_a_stored_problem_solves(commit, name):
+    problem, (formula, least) = pickle.loads(parcels(commit)[f"problem: {name}"]), ATOMS[name]
     result = problem.solve()
     assert result.success and result.fun == pytest.approx(least, rel=1e-6)
     assert str(problem.objective) == str(formula(problem.variables[0]))
 
 
 def test_the_first_pickles_hold_every_atom_of_their_release():
-    parcels = pickle.loads((FOLDER / "dee1c5b.pickle").read_bytes())
-    objectives = [pickle.loads(parcels[f"problem: {name}"]).objective for name in ATOMS]
+    problems = [pickle.loads(parcel) for name, parcel in parcels("dee1c5b").items() if name.startswith("problem: ")]
+    assert len(problems) == 28
+    objectives = [problem.objective for problem in problems]
     assert len({type(node) for node in sort(objectives)[0]}) == 28
 
 

@@ -45,7 +45,7 @@ def test_a_search_with_rows_as_cuts_finds_the_best_vertex(seed, scope):
     matrix, limits, centre = rng.normal(size=(6, 3)), rng.uniform(0.3, 1, 6), rng.uniform(-0.2, 0.2, 3)
     x = go.Variable(3, lb=-1, ub=1)
     objective = -go.sum_squares(x - centre)
-    tape, ledger = tape_of(objective), Ledger(tape_of(objective, [matrix @ x <= limits]), Clock())
+    tape, ledger = tape_of(objective), Ledger(tape_of(objective, [matrix @ x <= limits]), Clock(), 1e-6, 1e-8, 1e-10)
     search = BoxSearch(tape, ledger, None, separators=[Rows(tape, matrix, limits, scope)])
     corners = vertices(np.vstack([matrix, np.eye(3), -np.eye(3)]), np.append(limits, np.ones(6)))
     assert Frontier(search).run(search) == Stop.CLOSED

@@ -228,7 +228,7 @@ def test_an_open_cone_takes_under_a_kilobyte():
     rows = [rng.uniform(-0.5, 1, (49, 100)) @ x <= rng.uniform(0.5, 1.5, 49), go.sum(x) <= 5]
     outside = go.sum_squares(rng.uniform(-1, 1, (10, 100)) @ x - 0.1) >= 15
     tape = normal_form(Model(rng.uniform(0.1, 1, 100) @ x, [*rows, outside])).tape
-    task = Task(tape, Ledger(tape, Clock()), Options(), lambda tape, node: "", Journal())
+    task = Task(tape, Ledger(tape, Clock(), 1e-6, 1e-8, 1e-10), Options(), lambda tape, node: "", Journal())
     cones = conical.lay_cones(task, conical.find_apex(task, linear_keep_out(tape)))
     frontier = Frontier(cones)
     frontier.run(cones, nodes=3000)

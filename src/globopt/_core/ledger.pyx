@@ -5,18 +5,17 @@ from libc.limits cimport LONG_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 
 from globopt._core.base.arrays cimport double_array, fill
+from globopt._core.base.tolerances cimport ATOL_SHARE, GAP_SHARE, RESOLUTION
 from globopt._core.tape.ops cimport LINEAR
 from globopt._core.tape.ranges cimport enclose
 
 cnp.import_array()
 
 cdef size_t TRACE_ROWS = 512
-# Engines close a little more of the gap than is asked, so that it stays closed on the formula as typed.
-cdef double GAP_SHARE = 0.95
-# A gap within this share of the objective's terms may be round-off. A search gets only so many steps to close it.
-cdef double RESOLUTION = 1e-10
-cdef long PATIENCE = 5000
+cdef long PATIENCE = 5000  # steps for a gap within RESOLUTION
 cdef double NEARLY_ZERO = 1e-9
+cdef double MOST_REFINEMENT = 1e-3  # of atol, for a value that is clearly not 0
+cdef double CLEAR_GAP = 1e-9  # of the objective's terms: a gap that round-off allows
 
 
 cdef bint snap_to_zero(Tape tape, double* x) noexcept nogil:
@@ -36,7 +35,7 @@ cdef double refined_atol(Ledger ledger, const double* z, double terms) except -1
     if atol <= ledger.rtol * value:
         return atol
     if value > 10.0 * atol:  # clearly not 0, so rtol can be met if round-off allows
-        atol = min(atol, max(1e-3 * atol, 1e-9 * terms))
+        atol = min(atol, max(MOST_REFINEMENT * atol, CLEAR_GAP * terms))
     # Wide bounds can hide that an objective is tiny all around the incumbent.
     cdef vector[double] lo = ledger.tape.lower, hi = ledger.tape.upper
     cdef int j
@@ -47,11 +46,11 @@ cdef double refined_atol(Ledger ledger, const double* z, double terms) except -1
         found = enclose(ledger.tape, j, lo.data(), hi.data())
         lo[j], hi[j] = found.lo, found.hi
     size = max(-lo[ledger.tape.objective], hi[ledger.tape.objective])
-    return min(atol, 1e-8 * size) if size > 0.0 else atol
+    return min(atol, ATOL_SHARE * size) if size > 0.0 else atol
 
 
 cdef class Ledger:
-    def __init__(self, Tape tape, Clock clock, double rtol=1e-6, double atol=1e-8, double tolerance=1e-10):
+    def __init__(self, Tape tape, Clock clock, double rtol, double atol, double tolerance):
         self.tape, self.clock, self.rtol, self.atol, self.tolerance = tape, clock, rtol, atol, tolerance
         self.promised_atol = atol
         self.fun = self.cutoff = self.memory_limit = INFINITY

@@ -27,8 +27,11 @@ from globopt.structure.normal_form import apply, reveal_convex_ratios
 from globopt.structure.refusal import Refusal, no_bound
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
+from globopt.tolerances import ENCLOSING_MARGIN
 
 _NODES_ALONE = 200  # before other threads are worth starting
+_SMALL_ENTRY = 1e-6  # of the largest: left out of a ray through the incumbent
+_SPARE_REACH = 1e-6  # of the first simplex, in widths
 
 
 def plan(task: Task) -> Plan:
@@ -78,7 +81,9 @@ def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict | Ref
     if stop == Stop.ENDLESS or (stop == Stop.STUCK and ledger.bound == -math.inf):
         x = ledger.x
         verdict = (
-            None if x is None else unbounded_along(task, (x,), (x, np.where(abs(x) > 1e-6 * abs(x).max(), x, 0.0)))
+            None
+            if x is None
+            else unbounded_along(task, (x,), (x, np.where(abs(x) > _SMALL_ENTRY * abs(x).max(), x, 0.0)))
         )
         if verdict is not None:
             return verdict
@@ -114,10 +119,10 @@ def _pool(task: Task, tape: Tape, node: int) -> VertexPool:
     """The first simplex around a function's arguments: their least values, and a cap on their sum."""
     arguments = tape.arguments(node)
     lo, hi = (ends[arguments] for ends in tape.all_ranges())
-    widths = np.maximum(hi - lo, 1e-9 * np.maximum(np.abs(lo), tape.scales()[arguments]))
+    widths = np.maximum(hi - lo, ENCLOSING_MARGIN * np.maximum(np.abs(lo), tape.scales()[arguments]))
     relaxation, reach = Relaxation(tape, task.ledger.clock), float(len(arguments))
     if relaxation.minimize(arguments, -1 / widths) == Outcome.SOLVED:
-        reach = min(reach, max(-relaxation.bound - (lo / widths).sum(), 0.0) + 1e-6)
+        reach = min(reach, max(-relaxation.bound - (lo / widths).sum(), 0.0) + _SPARE_REACH)
     return VertexPool(tape, node, np.vstack([lo, lo + np.diag(reach * widths)]))
 
 

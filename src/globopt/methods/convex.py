@@ -16,6 +16,10 @@ from globopt.structure.normal_form import with_convex_ratios
 from globopt.structure.refusal import Refusal
 from globopt.subproblems.solvers import convex_solvers
 
+_FIRST_RTOL = 1e-7  # asked of a solver at first
+_INNER_RTOL = 1e-9  # the same under a rising function
+_LAST_RTOL = 1e-13  # asked if that has not closed the gap
+
 
 def plan(task: Task) -> Plan | Refusal:
     """For a problem that is convex, or has the same minimisers as a convex one."""
@@ -46,8 +50,8 @@ def _solve(task: Task, form: Peeled) -> Verdict:
 def _ask(task: Task, form: Peeled, solver: ConvexSolver) -> Verdict | None:
     ledger = task.ledger
     # The inner function's gap says nothing of the objective's, so it is closed as far as it goes.
-    gaps = (0.1 * ledger.atol, min(0.1 * ledger.rtol, 1e-7)) if form.outer is None else (0.0, 1e-9)
-    for atol, rtol in (gaps, (0.0, 1e-13)):
+    gaps = (0.1 * ledger.atol, min(0.1 * ledger.rtol, _FIRST_RTOL)) if form.outer is None else (0.0, _INNER_RTOL)
+    for atol, rtol in (gaps, (0.0, _LAST_RTOL)):
         outcome = solver.minimize([form.tape.objective], [1.0], atol, rtol)
         ledger.nit += 1
         task.offer(solver)

@@ -10,6 +10,8 @@ import numpy as np
 from globopt._typing import Floats
 from globopt.errors import ModelError
 
+LARGEST_NUMBER = 1e308  # a Python int up to here converts to a float
+
 
 def is_sparse(data: object) -> bool:
     # Whoever holds a sparse matrix has imported SciPy, so we need not.

@@ -17,7 +17,7 @@ import numpy as np
 from globopt._typing import Floats, T
 from globopt.errors import ModelError
 from globopt.modeling.algebra import Algebra
-from globopt.modeling.data import frozen, real_array
+from globopt.modeling.data import LARGEST_NUMBER, frozen, real_array
 from globopt.modeling.text import ATOM, Show, Text, describe, numbers_text, subscripted
 
 if TYPE_CHECKING:
@@ -288,7 +288,7 @@ class Variable(Expression):
         bound = np.empty(self.size)
         if data is None:
             data = missing
-        if type(data) in (float, int) and (data == missing or abs(data) <= 1e308):
+        if type(data) in (float, int) and (data == missing or abs(data) <= LARGEST_NUMBER):
             bound.fill(data)
             bound.setflags(write=False)
             return bound

@@ -22,7 +22,7 @@ from globopt.modeling.intake import checked_objective, roots, sides_of, unnested
 from globopt.modeling.operators import as_expression
 from globopt.modeling.schedule import Schedule
 from globopt.modeling.tolerance import allowance
-from globopt.options import DEFAULT_FEAS_TOL
+from globopt.tolerances import DEFAULT_FEAS_TOL
 
 
 class Judgement(NamedTuple):

@@ -22,6 +22,7 @@ from globopt.modeling.atoms.power import Power
 from globopt.modeling.atoms.product import Divide, Multiply
 from globopt.modeling.atoms.quadratic import QuadForm, SumSquares
 from globopt.modeling.data import (
+    LARGEST_NUMBER,
     finite_matrix,
     frozen,
     is_sparse,
@@ -35,6 +36,7 @@ from globopt.modeling.graph import same
 
 # Every empty result is this constant, so no atom ever has an empty argument.
 EMPTY = Constant(np.empty(0))
+_SMALLEST_DIVISOR = 1e-308  # the reciprocal of a smaller one may overflow
 
 
 def holds_expression(data: Any) -> bool:
@@ -50,7 +52,7 @@ def as_expression(data: Any, *, allow_infinite: bool = False) -> Expression:
     """Return an expression unchanged, numbers as a constant, and a list that mixes the two as a vector."""
     if isinstance(data, Expression):
         return data
-    if isinstance(data, float | int) and abs(data) <= 1e308:
+    if isinstance(data, float | int) and abs(data) <= LARGEST_NUMBER:
         return Constant(np.array(data, np.float64))
     if holds_expression(data):
         parts = [as_expression(entry) for entry in data]
@@ -114,7 +116,7 @@ def subtract(left: Any, right: Any) -> Expression:
 
 
 def multiply(left: Any, right: Any) -> Expression:
-    if isinstance(left, float | int) and abs(left) <= 1e308 and isinstance(right, Expression) and right.args:
+    if isinstance(left, float | int) and abs(left) <= LARGEST_NUMBER and isinstance(right, Expression) and right.args:
         return Multiple(right, float(left))
     if _multiplies_as_matrix(left) or _multiplies_as_matrix(right):
         return matmul(left, right)
@@ -143,7 +145,7 @@ def divide(left: Any, right: Any) -> Expression:
     a, b, shape = operands(left, right)
     if not isinstance(b, Constant):
         return EMPTY if shape == (0,) else Divide((a, b), shape)
-    if np.count_nonzero(abs(b.values) < 1e-308):
+    if np.count_nonzero(abs(b.values) < _SMALLEST_DIVISOR):
         raise ModelError(f"{a} is divided by a constant that is zero: {b}. Check the data in the denominator.")
     return _scaled(a, np.asarray(1.0 / b.values), shape)
 

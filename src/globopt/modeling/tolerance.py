@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-ROUND_OFF = 1e-12  # of the size of a row's terms
+from globopt.tolerances import CHECK_ROUND_OFF
 
 
 def allowance(sides: Any, term_size: Any, feas_tol: float) -> Any:
     """The miss allowed to rows whose larger side has the magnitude ``sides``."""
-    return feas_tol * np.maximum(sides, np.minimum(1.0, term_size)) + ROUND_OFF * term_size
+    return feas_tol * np.maximum(sides, np.minimum(1.0, term_size)) + CHECK_ROUND_OFF * term_size
 
 
 def curved_term_size(value: Any, first_order: Any) -> Any:

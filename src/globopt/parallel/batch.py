@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 CHUNK_SECONDS = 0.05  # long enough to hide the cost of a message, short enough to keep the workers level
 LONGEST_CHUNK = 64
 LOOK_INTERVAL = 0.1
+SHORTEST_TIME = 1e-6  # seconds, for a clock that has not moved
 
 
 def solve_many(
@@ -169,7 +170,7 @@ class Batch:
                     under_way -= 1
                     if isinstance(reply, Reply):
                         self.take(chunk, reply)
-                        fitting = int(CHUNK_SECONDS * len(chunk) / max(reply.seconds, 1e-6))
+                        fitting = int(CHUNK_SECONDS * len(chunk) / max(reply.seconds, SHORTEST_TIME))
                         length = max(1, min(fitting, 2 * length, LONGEST_CHUNK))
                     elif len(chunk) > 1 or isinstance(reply, NotStarted):
                         suspects += chunk

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 RESOLUTION = 241
 LEVELS = 12
 MARGIN = 0.04  # of the window, shown beyond the variables' bounds
+_FLAT = 1e-12  # a spread of values, beside their size, that has no contours
 
 
 def problem(
@@ -110,7 +111,7 @@ def _draw_objective(ax: Any, points: Floats, objective: Floats, allowed: Any, se
 
     finite = np.isfinite(objective)
     values = objective[finite & allowed] if (finite & allowed).any() else objective[finite]
-    if not len(values) or np.ptp(values) <= 1e-12 * np.abs(values).max():
+    if not len(values) or np.ptp(values) <= _FLAT * np.abs(values).max():
         return
     levels = np.unique(np.quantile(values, np.linspace(0.0, 1.0, LEVELS + 1)))
     colours = colormaps["Blues"](np.linspace(0.8, 0.08, len(levels) - 1))[:: 1 if sense == "min" else -1]

@@ -11,6 +11,7 @@ import numpy as np
 from globopt._core.polytope.handle import PolytopeHandle
 from globopt.errors import ModelError
 from globopt.polytope import starts
+from globopt.tolerances import HUGE
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -299,8 +300,8 @@ def _finite(values: Any, name: str) -> Floats:
 
 def _coordinates(values: ArrayLike, name: str) -> Floats:
     array = _finite(values, name)
-    if np.abs(array).max(initial=0) > starts.LARGEST:
-        raise ModelError(f"{name} has an entry beyond {starts.LARGEST:.0e}. Rescale the variables.")
+    if np.abs(array).max(initial=0) > HUGE:
+        raise ModelError(f"{name} has an entry beyond {HUGE:.0e}. Rescale the variables.")
     return array
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from globopt._core.base.independence import independent_rows
 from globopt._typing import Floats, Indices
 from globopt.errors import ModelError
+from globopt.tolerances import HUGE, TINY
 
-LARGEST = 1e100  # of a coordinate, so that products with the horizon stay finite
 HORIZON = 2.0**200  # in units of the largest right-hand side
 EVEN_EXPONENTS = 10  # entries within this many powers of two need no scaling
 DEPENDENT = 1e-14  # what remains of a row of length 1 that is a combination of others
+RIDGE = 1e-9  # makes the fit of the exponents definite
 
 
 class Simplex(NamedTuple):
@@ -75,7 +76,7 @@ def simplex_through(points: Floats) -> Simplex:
 
 def basis_rows(a: Floats, limit: int) -> list[int]:
     """Choose up to `limit` independent rows, preferring early ones among those that are well conditioned."""
-    units = a / np.maximum(np.linalg.norm(a, axis=1, keepdims=True), 1e-300)
+    units = a / np.maximum(np.linalg.norm(a, axis=1, keepdims=True), TINY)
     return independent_rows(units, a[:0], DEPENDENT, most=min(limit, a.shape[1]), good_enough=0.1)[0]
 
 
@@ -93,7 +94,7 @@ def equilibrate(a: Floats, b: Floats) -> tuple[Floats, Floats]:
         for _ in range(6):
             mean = weights / weights.sum(axis=1, keepdims=True)
             centred = exponents - (mean * exponents).sum(axis=1, keepdims=True)
-            normal = np.diag(weights.sum(axis=0) + 1e-9) - weights.T @ mean
+            normal = np.diag(weights.sum(axis=0) + RIDGE) - weights.T @ mean
             shares = np.linalg.solve(normal, (weights * centred).sum(axis=0))
             weights = present / np.maximum(np.abs(centred - shares + (mean @ shares)[:, None]), 1)
     columns = np.rint(shares[:-1].mean() - shares[:-1]).astype(int).clip(-1000, 1000)
@@ -123,9 +124,9 @@ def cone_of(a: Floats, b: Floats, row_scale: Floats, column_scale: Floats, basis
         offsets = b * row_scale
         size = np.abs(offsets).max() or 1.0
         unit = size * column_scale
-    if not (unit.max() <= LARGEST and unit.min() >= 1 / LARGEST):
+    if not (unit.max() <= HUGE and unit.min() >= 1 / HUGE):
         raise ModelError(
-            f"A and b imply coordinates outside the range {1 / LARGEST:.0e} to {LARGEST:.0e}. "
+            f"A and b imply coordinates outside the range {1 / HUGE:.0e} to {HUGE:.0e}. "
             "Rescale the variables, and leave out rows whose b stands for infinity."
         )
     scaled = a[basis] * row_scale[basis, None] * column_scale

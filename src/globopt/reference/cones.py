@@ -13,10 +13,15 @@ from globopt._typing import Floats
 from globopt.methods.conical.spaces import BasisSpace, LinearKeepOut
 from globopt.reference.formulas import Formulas
 from globopt.reference.search import Tally, leave, longest_edge, search
+from globopt.tolerances import TINY
 
 NARROWEST = 1e-13
 ROUNDING = 1e-13
 INFEASIBLE = 2  # linprog's status
+ON_BOUNDARY = 1e-12  # relative to the region's function at the apex
+PAST_BOUNDARY = 1e-11  # the same, for a point that is clearly outside
+PROGRESS = 1e-10  # a smaller relative fall ends the tangent search
+LINPROG_TOLERANCE = 1e-10  # the least that linprog takes
 
 
 @dataclass(slots=True)
@@ -63,7 +68,7 @@ class Cones:
         if bound < self.tally.cutoff:
             u = cone.V @ lp.x
             self.offer(u)
-            cone.is_final = self.g((1 - 1e-12) * u) >= 1e-11 * self.depth
+            cone.is_final = self.g((1 - ON_BOUNDARY) * u) >= PAST_BOUNDARY * self.depth
             if self.has_surrogate and not cone.is_final:
                 bound = max(bound, self.space.cost + self.tighten(cone, np.maximum(-lp.ineqlin.marginals[:-1], 0)))
             if bound < self.tally.cutoff:
@@ -111,7 +116,7 @@ class Cones:
                 return
             u, cost = lp.x, self.space.cost + lp.fun
             self.offer(u)
-            if not cost < previous - 1e-10 * abs(cost):
+            if not cost < previous - PROGRESS * abs(cost):
                 return
             previous = cost
 
@@ -133,8 +138,12 @@ class Cones:
 
 def solve_lp(cost: Floats, A: Floats, b: Floats, bounds: Any) -> Any:
     """The solver's tolerances are absolute, so each row and the cost get a largest entry of 1."""
-    units, unit = np.maximum(np.abs(A).max(axis=1), np.abs(b)) + 1e-300, np.abs(cost).max() or 1.0
-    options: Any = {"presolve": False, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    units, unit = np.maximum(np.abs(A).max(axis=1), np.abs(b)) + TINY, np.abs(cost).max() or 1.0
+    options: Any = {
+        "presolve": False,
+        "primal_feasibility_tolerance": LINPROG_TOLERANCE,
+        "dual_feasibility_tolerance": LINPROG_TOLERANCE,
+    }
     lp: Any = linprog(cost / unit, A / units[:, None], b / units, bounds=bounds, method="highs-ds", options=options)
     if lp.success:
         lp.fun *= unit

@@ -12,8 +12,11 @@ from numpy.polynomial import Polynomial
 from globopt._core.codes import Op
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
+from globopt.tolerances import TINY
 
 Rule = Callable[[Floats], Any]  # from the arguments of a group of nodes, with shape (..., nodes, arguments)
+
+_ROW_ROUND_OFF = 4e-13  # of a row's terms, as in the core
 
 
 class Formulas:
@@ -61,7 +64,7 @@ class Formulas:
         for step in self._steps:
             if isinstance(step, _Sums):
                 sizes[step.nodes] = np.abs(step.matrix) @ np.abs(z[step.arguments]) + np.abs(step.offsets)
-        allowed = tolerance * np.maximum(np.abs(nearest), np.minimum(sizes, 1.0)) + 4e-13 * sizes
+        allowed = tolerance * np.maximum(np.abs(nearest), np.minimum(sizes, 1.0)) + _ROW_ROUND_OFF * sizes
         return bool((np.abs(z - nearest) <= allowed).all())
 
 
@@ -121,12 +124,12 @@ def _quotient(a: Floats) -> Any:
 _FIXED_RULES: dict[int, tuple[Rule, Rule]] = {
     Op.EXP: (lambda a: np.exp(a[..., 0]), np.exp),
     Op.LOG: (lambda a: np.log(a[..., 0]), np.reciprocal),
-    Op.X_LOG_X: (lambda a: a[..., 0] * np.log(np.maximum(a[..., 0], 1e-300)), lambda a: 1 + np.log(a)),
+    Op.X_LOG_X: (lambda a: a[..., 0] * np.log(np.maximum(a[..., 0], TINY)), lambda a: 1 + np.log(a)),
     Op.ABS: (lambda a: np.abs(a[..., 0]), np.sign),
     Op.PRODUCT: (lambda a: a.prod(-1), lambda a: a[:, ::-1]),
     Op.RATIO: (lambda a: a[..., 0] / a[..., 1], lambda a: a[:, ::-1] * [1, -1] / a[:, 1:] ** 2),
     Op.SQUARE_RATIO: (lambda a: a[..., 0] * _quotient(a), lambda a: _quotient(a)[:, None] ** [1, 2] * [2, -1]),
     Op.MAX: (lambda a: a.max(-1), lambda a: np.arange(a.shape[1]) == a.argmax(1)[:, None]),
-    Op.NORM: (lambda a: np.sqrt((a * a).sum(-1)), lambda a: a / (np.sqrt((a * a).sum(1, keepdims=True)) + 1e-300)),
+    Op.NORM: (lambda a: np.sqrt((a * a).sum(-1)), lambda a: a / (np.sqrt((a * a).sum(1, keepdims=True)) + TINY)),
     Op.LOG_SUM_EXP: (_log_sum_exp, lambda a: np.exp(a - _log_sum_exp(a)[:, None])),
 }

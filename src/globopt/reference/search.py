@@ -16,11 +16,15 @@ from globopt._core.codes import Stop
 from globopt._core.ledger import Ledger
 from globopt._typing import Floats
 from globopt.reference.formulas import Formulas
+from globopt.tolerances import HUGE, TINY
 
 Cell = TypeVar("Cell")
 
 _REPORT_INTERVAL = 0.05
 _PRECISION = 2e-14
+_CEILING = 1e300  # stands for an overflow, so that a root can be bracketed
+_NEAR = 1e9  # guesses: up to here a step doubles
+_STRIDE = 1e4  # and beyond it grows by this factor
 
 
 class Tally:
@@ -112,12 +116,12 @@ def leave(
 
     def along(step: float) -> float:
         value = function(origin + step * direction)
-        return value if value < 1e300 else 1e300
+        return value if value < _CEILING else _CEILING
 
     inner, outer = 0.0, min(guess, limit)
     while along(outer) < 0:
-        if outer >= min(limit, 1e100):
+        if outer >= min(limit, HUGE):
             return math.inf, math.inf
-        inner, outer = outer, min(limit, outer * (2 if outer < 1e9 * guess else 1e4))
-    root = brentq(along, inner, outer, xtol=1e-300, rtol=_PRECISION, maxiter=2000)
+        inner, outer = outer, min(limit, outer * (2 if outer < _NEAR * guess else _STRIDE))
+    root = brentq(along, inner, outer, xtol=TINY, rtol=_PRECISION, maxiter=2000)
     return root * (1 - 2 * _PRECISION), root * (1 + 2 * _PRECISION)

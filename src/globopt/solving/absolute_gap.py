@@ -9,12 +9,13 @@ import numpy as np
 from globopt._core.tape.ranges import enclosures
 from globopt.modeling.model import Model
 from globopt.structure.normal_form import NormalForm
+from globopt.tolerances import ATOL_FLOOR, ATOL_SHARE
 
-_SHARE = 1e-8  # of the objective's size, or of 1
+_SMALL_SIZE = 1e-3  # below this, the size may be round-off
 
 
 def default_atol(model: Model, form: NormalForm) -> float:
-    return _SHARE * min(1.0, _size_at_root(model, form))
+    return ATOL_SHARE * min(1.0, _size_at_root(model, form))
 
 
 def _size_at_root(model: Model, form: NormalForm) -> float:
@@ -23,7 +24,7 @@ def _size_at_root(model: Model, form: NormalForm) -> float:
     tape, (typed, shift, *_) = form.tape, form.lifted
     lo, hi = tape.range(tape.objective)
     size = max(-lo, hi) if math.isfinite(hi - lo) else float(tape.scales()[tape.objective])
-    if size >= 1e-3:
+    if size >= _SMALL_SIZE:
         return size
     least, most = enclosures(
         typed, *((ends - (0.0 if shift is None else shift)).tolist() for ends in (model.lb, model.ub))
@@ -34,4 +35,4 @@ def _size_at_root(model: Model, form: NormalForm) -> float:
         floors.append(
             tape.sensitivity(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0), tape.objective)
         )
-    return max(size, *(1e-5 * floor if math.isfinite(floor) else 0.0 for floor in floors))
+    return max(size, *(ATOL_FLOOR * floor if math.isfinite(floor) else 0.0 for floor in floors))

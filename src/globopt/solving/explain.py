@@ -24,12 +24,18 @@ Lines = list[tuple[str, str]]
 def explain(model: Model) -> str:
     rows = sum(constraint.size for constraint in model.constraints)
     goal = "minimise" if model.sense == "min" else "maximise"
-    lines = [("problem", f"{goal} {model.objective}, with {model.size:,} variables and {rows:,} constraints")]
+    lines = [
+        ("problem", f"{goal} {model.objective}, with {_count(model.size, 'variable')} and {_count(rows, 'constraint')}")
+    ]
     with np.errstate(all="ignore"):
         opened = open_now(model, Options.parse({}), Clock(_SECONDS))
         prepared = prove_domains(opened)
         lines += _ending(opened.task, prepared) if isinstance(prepared, Verdict) else _plans(prepared.attempt())
     return "\n".join(f"{name + ':':<11}{text}" for name, text in lines)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _ending(task: Task, verdict: Verdict) -> Lines:

@@ -20,10 +20,8 @@ from globopt.structure.draft import Draft
 from globopt.structure.node_text import Describer
 from globopt.structure.normal_form import NormalForm, normal_form, use_signs
 from globopt.subproblems.watch import watched
+from globopt.tolerances import STRICT_SHARE
 
-# The search accepts points within this share of feas_tol, since a point that is only nearly feasible can be far better
-# than any feasible one.
-_STRICT_SHARE = 1e-3
 _LARGE_MODEL = 400  # variables
 
 
@@ -60,7 +58,7 @@ def open_model(model: Model, options: Options, clock: Clock) -> Opened | None:
 def open_now(model: Model, options: Options, clock: Clock) -> Opened:
     form = normal_form(model, allow_products=_takes_products(options))
     atol = default_atol(model, form) if options.atol is None else options.atol
-    ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, _STRICT_SHARE * options.feas_tol)
+    ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, STRICT_SHARE * options.feas_tol)
     ledger.refines_atol = options.atol is None and not options.published
     ledger.memory_limit = options.memory_limit
     if options.max_iter is not None:

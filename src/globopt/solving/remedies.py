@@ -17,8 +17,9 @@ from globopt.solving.domains.logarithms import settle_logarithms
 from globopt.solving.prepared import Prepared
 from globopt.structure.asymptotes import follow_ray
 from globopt.structure.signs import never_zero
+from globopt.tolerances import FLAT_ESCAPE, LOOSE_SHARE
 
-_LOOSE_SHARE = 0.5  # of feas_tol, for a search that finds no other way to finish
+_LEAST_GAIN = 1e-15  # relative: a step along a ray that gains less is not worth following
 
 
 class Remedy(NamedTuple):
@@ -50,7 +51,7 @@ def _is_stuck(task: Task, verdict: Verdict) -> bool:
 
 
 def _loosen_tolerance(task: Task, method: Method | None) -> Verdict:
-    task.ledger.tolerance = _LOOSE_SHARE * task.options.feas_tol
+    task.ledger.tolerance = LOOSE_SHARE * task.options.feas_tol
     return choice.search(task, method)
 
 
@@ -79,9 +80,9 @@ def _follow_outward(task: Task, _: Method | None) -> Verdict | None:
         return None
     for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
         here, farther = [tape.values(x + step * ray)[tape.objective] for step in (0.0, 10.0)]
-        if not (farther < here - 1e-15 * abs(here) or (stays_off_zero and here == 0)):
+        if not (farther < here - _LEAST_GAIN * abs(here) or (stays_off_zero and here == 0)):
             continue
-        found = follow_ray(tape, x, ray, 1e-9)
+        found = follow_ray(tape, x, ray, FLAT_ESCAPE)
         if found is None or not ledger.bound - ledger.gap_allowed(here) <= found.limit <= here:
             continue
         if (stays_off_zero and found.limit == 0) or tape.gradient(x + 10 * ray, tape.objective) @ ray < 0:

@@ -16,6 +16,7 @@ from globopt.options import Options
 from globopt.result import Result, Status
 from globopt.solving.domains.edges import off_bounds, settle_on_edges
 from globopt.solving.prepared import Opened
+from globopt.tolerances import CUTOFF_MARGIN
 
 _NO_METHOD = "presolve"
 _LIMITS = {Stop.TIME: Status.time_limit, Stop.ITERATIONS: Status.iteration_limit, Stop.MEMORY: Status.memory_limit}
@@ -89,7 +90,7 @@ def checked_point(model: Model, opened: Opened, verdict: Verdict) -> Checked:
     if verdict.status == Status.undefined:
         return Checked(x)
     fun, violation, sound = model.check(x, options.feas_tol)
-    cuts_off = sound and bound > sign * fun + max(ledger.promised_atol, max(options.rtol, 1e-12) * abs(fun))
+    cuts_off = sound and bound > sign * fun + max(ledger.promised_atol, max(options.rtol, CUTOFF_MARGIN) * abs(fun))
     if cuts_off or verdict.status == Status.unbounded:
         bound = -math.inf
     if verdict.status != Status.running:

@@ -17,6 +17,7 @@ from globopt._typing import Floats
 from globopt.structure.draft import Draft
 from globopt.structure.rules.polynomials import merge_polynomials
 from globopt.structure.substitution import Substitution
+from globopt.tolerances import CLEAR_FALL, FLAT_SLOPE, RAY_CURVED_MISS, RAY_MISS, SETTLED_LIMIT, TINY
 
 _STEPS = [
     0.0,
@@ -27,6 +28,8 @@ _STEPS = [
 ]
 _FAR = 1e40
 _OVERFLOWING = 1e100
+_LATEST_ENTRY = 1e20  # a ray must be feasible from this step on
+_VANISHED = 1e-18  # of the first value: a limit that is shown as 0
 
 
 class Asymptote(NamedTuple):
@@ -37,7 +40,7 @@ class Asymptote(NamedTuple):
     limit: float
 
 
-def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = 1e-13) -> Asymptote | None:
+def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = FLAT_SLOPE) -> Asymptote | None:
     """Evaluate the tape in interval arithmetic along a ray, out to the range of double precision.
 
     The slope of a sum counts as 0 if it is below ``flat`` times the slopes of its terms. None if the ray does not end
@@ -56,18 +59,20 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = 1e-13) ->
     if ((slopes < 0) & (lower > -math.inf)).any() or ((slopes > 0) & (upper < math.inf)).any():
         return None
     excess = np.maximum(lower - values, values - upper)
-    missed = excess > 1e-11 * sizes
+    missed = excess > RAY_MISS * sizes
     if (slopes[missed] == 0).any():
         return None
     entry = float((excess[missed] / np.abs(slopes[missed])).max(initial=0.0))
 
     line, nodes = _along(tape, [tape.objective, *curved], values, slopes)
-    limits = [(low - 1e-10 * abs(low), high + 1e-10 * abs(high)) for low, high in map(tape.limits, curved)]
+    limits = [
+        (low - RAY_CURVED_MISS * abs(low), high + RAY_CURVED_MISS * abs(high)) for low, high in map(tape.limits, curved)
+    ]
     first, tops, width = math.inf, list[float](), math.inf
     for step in _STEPS:
         lo, hi = enclosures(line, [entry + step], [entry + step])
         top, bottom = hi[nodes[0]], lo[nodes[0]]
-        if not top - bottom <= 1e-9 * max(abs(top), abs(tops[0]) if tops else 1.0) and step > _FAR:
+        if not top - bottom <= CLEAR_FALL * max(abs(top), abs(tops[0]) if tops else 1.0) and step > _FAR:
             break  # overflow or cancellation; what went before decides
         if not all(low <= lo[node] and hi[node] <= high for node, (low, high) in zip(nodes[1:], limits, strict=True)):
             first, tops = math.inf, []
@@ -76,11 +81,11 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = 1e-13) ->
         elif math.isfinite(top):
             first, width = min(first, step), top - bottom
             tops.append(top)
-    if len(tops) < 4 or first > 1e20 or not width <= 1e-9 * max(abs(tops[-1]), abs(tops[0]), 1e-300):
+    if len(tops) < 4 or first > _LATEST_ENTRY or not width <= CLEAR_FALL * max(abs(tops[-1]), abs(tops[0]), TINY):
         return None
     start, last, before = x + (entry + first) * direction, tops[-2] - tops[-1], tops[-3] - tops[-2]
-    if abs(last) <= 1e-12 * max(abs(tops[-1]), abs(tops[0])):
-        return Asymptote(start, direction, tops[-1] if abs(tops[-1]) > 1e-18 * abs(tops[0]) else 0.0)
+    if abs(last) <= SETTLED_LIMIT * max(abs(tops[-1]), abs(tops[0])):
+        return Asymptote(start, direction, tops[-1] if abs(tops[-1]) > _VANISHED * abs(tops[0]) else 0.0)
     # A fall that does not slow down over tens of orders of magnitude has no end.
     return Asymptote(start, direction, -math.inf) if last >= 0.95 * before > 0 else None
 

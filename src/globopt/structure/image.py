@@ -18,10 +18,11 @@ from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt._typing import Floats
 from globopt.structure.substitution import GIVEN, Substitution
+from globopt.tolerances import DEPENDENT_DIRECTION
 
-_DEPENDENT = 2e-14  # a direction that adds less than this to a unit row is round-off
 _MOST_EQUATIONS = 200
 _HOPELESS_RANK = 64
+_CLEARLY_INDEPENDENT = 1e-6  # the least singular value of unit rows that need no choosing
 
 
 class Fence(NamedTuple):
@@ -135,7 +136,7 @@ def _coordinates(tape: Tape, leaves: Rows, prefer_variables: bool) -> tuple[Rows
     lengths[lengths == 0] = 1.0
     matrix /= lengths[:, None]
     spare = len(variables) - len(matrix)
-    if spare >= (1 if prefer_variables else 0) and np.linalg.svd(matrix, compute_uv=False)[-1] > 1e-6:
+    if spare >= (1 if prefer_variables else 0) and np.linalg.svd(matrix, compute_uv=False)[-1] > _CLEARLY_INDEPENDENT:
         return leaves, None
 
     basis = np.empty((0, len(variables)))
@@ -153,7 +154,7 @@ def _coordinates(tape: Tape, leaves: Rows, prefer_variables: bool) -> tuple[Rows
         coordinates, directions, sizes = leaves.take(chosen), matrix[chosen], lengths[chosen]
     known = np.array(fixed, dtype=np.intp) + count
     weights = np.linalg.lstsq(np.vstack([directions, matrix[known]]).T, matrix[:count].T)[0].T
-    weights[np.abs(weights) < _DEPENDENT] = 0.0
+    weights[np.abs(weights) < DEPENDENT_DIRECTION] = 0.0
     weights *= lengths[:count, None] / np.concatenate([sizes, lengths[known]])
     slopes, offsets = weights[:, : len(chosen)], rows.offsets()
     levels = np.array([tape.limits(equations[i])[0] for i in fixed]) - offsets[known]
@@ -168,5 +169,5 @@ def _has_hopeless_rank(leaves: Rows) -> bool:
 
 
 def _independent(candidates: Floats, basis: Floats) -> tuple[list[int], Floats]:
-    chosen, basis = independent_rows(candidates, basis, _DEPENDENT)
+    chosen, basis = independent_rows(candidates, basis, DEPENDENT_DIRECTION)
     return sorted(chosen), basis

@@ -19,6 +19,7 @@ from globopt._typing import Floats
 from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
+from globopt.tolerances import FEW_ROUNDINGS
 
 # A variable whose range is this many widths from zero is measured from its lower bound.
 FAR_OFFSET = 1e3
@@ -69,7 +70,9 @@ def _shift_rounding(rows: Rows, shift: Floats) -> Floats:
     """The round-off that each row has as typed. Shifting hides it, and must not turn it into infeasibility."""
     start, nodes, coefs = rows.compressed()
     sizes = np.abs(coefs * np.append(shift, 0.0)[np.minimum(nodes, len(shift))])
-    return 4e-16 * np.bincount(np.repeat(np.arange(len(rows)), np.diff(start)), sizes, len(rows)).astype(np.float64)
+    return FEW_ROUNDINGS * np.bincount(np.repeat(np.arange(len(rows)), np.diff(start)), sizes, len(rows)).astype(
+        np.float64
+    )
 
 
 class _Lifter:

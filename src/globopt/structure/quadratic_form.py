@@ -15,6 +15,8 @@ from globopt._typing import Floats
 
 _ROUNDING = 2 * np.finfo(float).eps
 _FAR_CENTRE = 1e3
+_SAFE_PIVOT = 1e-5  # of a Cholesky factor; below it the eigenvalues decide
+_SAFE_BALANCE = 1e-4  # the least ratio of pivots at which directions are rebalanced
 
 
 @dataclass(slots=True)
@@ -49,7 +51,7 @@ class Form:
             except np.linalg.LinAlgError:
                 pass
             else:
-                if factor.diagonal().min() > 1e-5:
+                if factor.diagonal().min() > _SAFE_PIVOT:
                     return np.full(size, sign), factor.T * scale
         values, vectors = np.linalg.eigh(unit)
         kept = np.abs(values) > _ROUNDING * (size + 4) * max(-values[0], values[-1], 1.0)
@@ -103,7 +105,7 @@ def rebalance(weights: Floats, directions: Floats, widths: Floats) -> tuple[Floa
     """
     basis, factor = np.linalg.qr((directions * widths).T)
     pivots = np.abs(factor.diagonal())
-    if not pivots.min() > 1e-4 * pivots.max():
+    if not pivots.min() > _SAFE_BALANCE * pivots.max():
         return weights, directions
     values, vectors = np.linalg.eigh(factor * weights @ factor.T)
     return values, (basis @ vectors).T / widths

@@ -20,8 +20,12 @@ from globopt.subproblems.dual_bound import best_bound, endless_ray, lagrangian_b
 from globopt.subproblems.program import Program
 
 MOST_TRIES = 9
+SNAPS = (1e-13, 1e-11, 1e-9)  # in units: distances from a bound or from 0 that are tried as none
 FEASIBLE, NEARLY_FEASIBLE = 1e-10, 1e-8
 EXACT_GAP, TOLERABLE_GAP = 1e-13, 1e-7  # shares of the size of the cost's terms
+GAP_AT_ZERO = 1e-9  # of the cost's unit, where all its terms vanish
+VANISHED = 1e-6  # of that unit: terms that count as such
+RANGE_SLACK = 1e-7  # relative: a point so far outside a derived range calls for the ranges
 
 MakeBackend = Callable[[Program, Clock], Backend]
 
@@ -118,7 +122,9 @@ class CheckedSolver:
             self.take_bound_from_ranges(*self.in_units(question)[:2], found)
             return found.answer(Outcome.STOPPED)
         # Where every term of the cost vanishes at the optimum, only the units can say what a small gap is.
-        solved = found.is_tolerable or found.gap <= 1e-9 * min(cost_unit, 1.0) * (found.point.size < 1e-6 * cost_unit)
+        solved = found.is_tolerable or found.gap <= GAP_AT_ZERO * min(cost_unit, 1.0) * (
+            found.point.size < VANISHED * cost_unit
+        )
         return found.answer(Outcome.SOLVED if solved else Outcome.FAILED)
 
     def in_units(self, question: Question) -> tuple[Question, float, float]:
@@ -156,7 +162,7 @@ class CheckedSolver:
         lo, hi = self.form.program.stated_box[:, :n]
         x = np.clip(point[:n] * self.units[:n], lo, hi)
         found.point = min(found.point, self.judge(question, x), key=lambda candidate: candidate[:2])
-        for share in (1e-13, 1e-11, 1e-9):
+        for share in SNAPS:
             if found.point.flaw == 0:
                 break
             near = share * self.units[:n]
@@ -196,7 +202,7 @@ class CheckedSolver:
         if claim.outcome != Outcome.SOLVED or claim.point is None:
             return claim.outcome != Outcome.INFEASIBLE
         values, (lo, hi) = self.tape.values((claim.point * self.units)[: self.tape.n]), self.form.ranges
-        slack = 1e-7 * (np.abs(values) + self.tape.scales())
+        slack = RANGE_SLACK * (np.abs(values) + self.tape.scales())
         return bool(((values < lo - slack) | (values > hi + slack)).any())
 
     def fresh_starts(self, tried: Floats) -> Iterator[Floats]:

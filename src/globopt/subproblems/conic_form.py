@@ -17,6 +17,8 @@ from globopt.subproblems.program import Cones, Program
 
 ExtraRow = tuple[list[int], list[float], float]
 
+_WORTH_A_ROW = 1e-9  # relative: by how much a range must be tighter than its terms imply
+
 
 class Block:
     """Rows being collected, each a constant plus multiples of nodes."""
@@ -165,7 +167,7 @@ class ConicForm:
         least, most = matrix.row_sums(np.minimum(*ends)), matrix.row_sums(np.maximum(*ends))
         lo, hi = self.ranges[:, sums] - rows.offsets()
         with np.errstate(invalid="ignore"):
-            tighter = np.array((lo - 1e-9 * np.abs(lo) > least, hi + 1e-9 * np.abs(hi) < most))
+            tighter = np.array((lo - _WORTH_A_ROW * np.abs(lo) > least, hi + _WORTH_A_ROW * np.abs(hi) < most))
         sides = np.where(tighter, self.ranges[:, sums], limits[:, sums])
         absent = self.column < 0
         absent[squares] = True

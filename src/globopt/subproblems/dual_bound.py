@@ -9,11 +9,8 @@ import numpy as np
 from globopt._typing import Floats
 from globopt.subproblems.answer import Claim, Question
 from globopt.subproblems.program import Program
+from globopt.tolerances import CONIC_PRICE_NOISE, FAR, FEW_ROUNDINGS, HIGHS_PRICE_NOISE, INFEASIBLE_MARGIN
 
-ROUNDING = 4.5e-16
-NOISE = 1e-8  # a sum that cancels to this share of its terms may be a solver's round-off
-SIMPLEX_NOISE = 1e-11  # the same in a linear program, whose multipliers come from a basis
-FAR = 1e3  # a bound this many times the point's size away is treated like an infinite one
 NEGLIGIBLE = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5)  # shares of the largest entry under which others are tried as 0
 
 
@@ -43,7 +40,7 @@ def lagrangian_bound(
 
     step = np.abs(point) + 1.0
     least = np.where(slope > 0.0, lo, hi)
-    noise = NOISE if program.cones.exist or question.curvature.any() else SIMPLEX_NOISE
+    noise = CONIC_PRICE_NOISE if program.cones.exist or question.curvature.any() else HIGHS_PRICE_NOISE
     forgiven = (np.abs(slope) <= noise * terms) & (np.abs(least - point) > FAR * step) | (slope == 0.0)
     least = np.where(forgiven, point - np.sign(slope) * step, least)
     curved = question.curvature > 0.0
@@ -52,7 +49,7 @@ def lagrangian_bound(
         return -np.inf, np.inf
     value = constant + constants.sum() + (slope + 0.5 * question.curvature * least) @ least
     size = abs(constant) + np.abs(constants).sum() + terms @ np.abs(least)
-    return float(value - ROUNDING * size), float(size)
+    return float(value - FEW_ROUNDINGS * size), float(size)
 
 
 def cleaned(vector: Floats, largest: float) -> Iterator[Floats]:
@@ -97,7 +94,7 @@ def proves_infeasible(program: Program, question: Question, claim: Claim) -> boo
     costless, point = Question(zero, zero, 0.0, question.row, question.row_lower), np.clip(zero, *program.box)
     for multipliers, row_multiplier in cleaned_multipliers(program, claim, 0.0):
         bound, size = lagrangian_bound(program, costless, multipliers, row_multiplier, point)
-        if bound > 1e-12 * size:
+        if bound > INFEASIBLE_MARGIN * size:
             return True
     return False
 
@@ -109,12 +106,15 @@ def endless_ray(program: Program, question: Question, ray: Floats) -> Floats | N
     floored, capped = np.isfinite(program.sides[:, :first])
     for direction in cleaned(np.where(blocked, 0.0, ray), np.abs(ray).max()):
         change, terms = program.matrix.times(direction)
-        slack, magnitude = NOISE * terms, np.abs(direction)
+        slack, magnitude = CONIC_PRICE_NOISE * terms, np.abs(direction)
         if (
-            question.slope @ direction < -100.0 * NOISE * (np.abs(question.slope) @ magnitude)
+            question.slope @ direction < -100.0 * CONIC_PRICE_NOISE * (np.abs(question.slope) @ magnitude)
             and (change + slack)[:first][floored].min(initial=0.0) >= 0.0
             and (change - slack)[:first][capped].max(initial=0.0) <= 0.0
-            and (question.row is None or question.row @ direction >= -NOISE * (np.abs(question.row) @ magnitude))
+            and (
+                question.row is None
+                or question.row @ direction >= -CONIC_PRICE_NOISE * (np.abs(question.row) @ magnitude)
+            )
             and program.cones.recede(change, slack)
         ):
             return direction

@@ -23,6 +23,7 @@ UNWATCHED = 0.05  # seconds that a small problem runs without the callback, whic
 TOLERANCES = (1e-9, 1e-10, 1e-10, 1e-8, 1e-7)  # by effort
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 ROWWISE, MINIMISE = 2, 1
+SMALLEST_ENTRY = 1e-12  # the least that HiGHS can be told to keep
 
 
 class Highs:
@@ -34,7 +35,7 @@ class Highs:
             raise ValueError("HiGHS is given linear programs only")
         self.library, self.clock, self.matrix = highspy, clock, program.matrix
         self.highs = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
-        self.set(output_flag=False, threads=1, small_matrix_value=1e-12)
+        self.set(output_flag=False, threads=1, small_matrix_value=SMALLEST_ENTRY)
         row, column, value, height, width = program.matrix
         order = row.argsort(kind="stable")
         start = np.searchsorted(row[order], np.arange(height + 1))

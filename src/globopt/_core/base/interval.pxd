@@ -1,5 +1,7 @@
 from libc.math cimport INFINITY, fabs, isnan
 
+from globopt._core.base.tolerances cimport FEW_ROUNDINGS, LARGEST
+
 cdef struct Interval:
     double lo, hi  # empty if lo > hi
 
@@ -7,7 +9,7 @@ cdef struct Interval:
 cdef inline double lowered(double value, double error) noexcept nogil:
     """Move a lower bound down by its rounding error, but not across zero: curvature hangs on exact signs."""
     if value == INFINITY:
-        return 1e308  # an overflow
+        return LARGEST  # an overflow
     if isnan(value) or isnan(error):
         return -INFINITY
     return 0.0 if 0.0 <= value < error else value - error
@@ -20,8 +22,8 @@ cdef inline double raised(double value, double error) noexcept nogil:
 cdef inline Interval outward(double lo, double hi) noexcept nogil:
     """The interval, widened by a few roundings."""
     cdef Interval result
-    result.lo = lowered(lo, 4.5e-16 * fabs(lo))
-    result.hi = raised(hi, 4.5e-16 * fabs(hi))
+    result.lo = lowered(lo, FEW_ROUNDINGS * fabs(lo))
+    result.hi = raised(hi, FEW_ROUNDINGS * fabs(hi))
     return result
 
 

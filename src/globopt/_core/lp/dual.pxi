@@ -4,6 +4,8 @@
 
 cdef double HARRIS_TOLERANCE = 1e-14  # of a price, relative to the cost
 cdef int STALL_LIMIT = 8  # pivots in a row without progress, before ties are broken by shifts
+cdef double MOST_DOUBT = 1e4  # in tolerances
+cdef double FAIR_PIVOT = 1e-3  # beside the largest that was passed
 
 
 cdef struct DualStep:
@@ -47,8 +49,8 @@ cdef int run_dual(Simplex lp, double cutoff) except -1 nogil:
         if choice.falls_short and proves_infeasible(lp, v, &doubt):
             return INFEASIBLE
         if w < 0:
-            doubt = min(doubt, 1e4 * lp.a.slack[v])
-            if violation(lp, v) <= 100 * (lp.a.tolerance[v] + DEFAULT_TOLERANCE * lp.a.scale[v]) + doubt:
+            doubt = min(doubt, MOST_DOUBT * lp.a.slack[v])
+            if violation(lp, v) <= 100 * (lp.a.tolerance[v] + LP_TOLERANCE * lp.a.scale[v]) + doubt:
                 lp.a.forgiven[v] = 2 * violation(lp, v)
                 lp.a.slack[v] += lp.a.forgiven[v]
                 lp.now.has_forgiven = True
@@ -224,11 +226,11 @@ cdef DualStep dual_ratio_test(Simplex lp, int v, double sign, double floor) noex
         choice.falls_short = remaining > 0
         if not choice.falls_short:
             break
-        if largest >= 1e-3 * passed_size:
+        if largest >= FAIR_PIVOT * passed_size:
             passed, passed_size = choice, largest
         limit = INFINITY
         for t in range(end, count):
             limit = min(limit, reach[t])
-    if passed.entering >= 0 and largest < 1e-3 * passed_size:  # a shorter step is better than a poor pivot
+    if passed.entering >= 0 and largest < FAIR_PIVOT * passed_size:  # a shorter step is better than a poor pivot
         choice.entering, choice.flips = passed.entering, passed.flips
     return choice

@@ -2,6 +2,7 @@
 
 cdef int PHASE_LIMIT = 24
 cdef double FIRST_PRICE_TOLERANCE = 1e-12  # relative to the cost; what it leaves is judged by the proof
+cdef double TOLERABLE_LOSS = 1e-9  # of the objective's terms, in the bound of a solved LP
 
 
 cdef int optimise(Simplex lp, double cutoff) except -1 nogil:
@@ -117,7 +118,7 @@ cdef int improve(Simplex lp) except -1 nogil:
         if clear_useless_multipliers(lp, price):
             price_columns(lp, lp.a.cost, lp.a.cost_terms, price)
         proof = prove(lp, price)
-        if not proof.loss < 1e-9 * (proof.size + lp.now.cost_size) + 100 * proof.rounding:
+        if not proof.loss < TOLERABLE_LOSS * (proof.size + lp.now.cost_size) + 100 * proof.rounding:
             lp.now.prices_stale = True
             if worst == 0:
                 return install_basis(lp, True) if lp.basis.age > 0 else FAILED

@@ -5,6 +5,11 @@ cdef double PIVOT_FLOOR = 1e-11  # smaller entries of the tableau, relative to t
 cdef double LAST_PIVOT_FLOOR = 1e-18
 cdef double DRIFT = 1e-9  # a pivot with a larger relative error calls for a fresh inverse
 cdef double UNRELIABLE = 1e-2  # and with this one, even then, it is round-off
+cdef double FIRST_SHIFT = 1e-7  # relative shifts that break ties
+cdef double LAST_SHIFT = 1e-10
+cdef double LATE_FLOOR_SHARE = 1e-4  # of PIVOT_FLOOR
+cdef double LEAST_TERMS = 1e-6  # of a row, in scales
+cdef double ROW_NOISE = 1e-13  # of a row's terms
 
 
 cdef inline bint is_empty(double lower, double upper) noexcept nogil:
@@ -41,12 +46,12 @@ cdef inline double random_factor(Simplex lp) noexcept nogil:
 
 cdef inline double perturbation(Simplex lp) noexcept nogil:
     """Return the relative size of a shift that breaks ties. It shrinks when undoing it has cost many phases."""
-    return 1e-7 if lp.now.effort < 4 else 1e-10
+    return FIRST_SHIFT if lp.now.effort < 4 else LAST_SHIFT
 
 
 cdef inline double first_pivot_floor(Simplex lp) noexcept nogil:
     """Entries counted as zero can make the two phases undo each other, so late phases ignore fewer."""
-    return PIVOT_FLOOR if lp.now.effort < 6 else 1e-4 * PIVOT_FLOOR
+    return PIVOT_FLOOR if lp.now.effort < 6 else LATE_FLOOR_SHARE * PIVOT_FLOOR
 
 
 cdef inline void place(Simplex lp, int v, unsigned char state) noexcept nogil:
@@ -169,10 +174,10 @@ cdef bint check_values(Simplex lp) noexcept nogil:
         is_exact = is_close = holds = True
         for t in range(lp.basis.k):
             v = n + lp.basis.rows[t]
-            miss, size = fabs(x[v] - activity[v]), terms[v] + 1e-6 * lp.a.scale[v]
+            miss, size = fabs(x[v] - activity[v]), terms[v] + LEAST_TERMS * lp.a.scale[v]
             is_exact &= miss <= 4 * DBL_EPSILON * size
-            is_close &= miss <= 1e-13 * size
-            holds &= miss <= lp.a.tolerance[v] + 1e-13 * size
+            is_close &= miss <= ROW_NOISE * size
+            holds &= miss <= lp.a.tolerance[v] + ROW_NOISE * size
         if is_exact or attempt == 4:
             for v in range(n, n + lp.m):
                 x[v] = activity[v] if lp.basis.position[v] < 0 else x[v]

@@ -3,7 +3,10 @@
 # For any multipliers y, cost @ x = y @ (A @ x) + (cost - y @ A) @ x. Each product on the right has a least value
 # within its variable's bounds, and their sum bounds the objective. The inverse only suggests y.
 
-cdef double PRICE_NOISE = 2e-13  # relative to its terms, a reduced cost this small is zero on a side that is FAR
+
+cdef double TIGHT = 1e-13  # of the objective's terms: a loss that more care would not recover
+cdef double FINE_RAY_FLOOR = 1e-20  # of a ray's largest entry: smaller ones are tried as 0
+cdef double COARSE_RAY_FLOOR = 1e-14
 
 
 cdef struct Proof:
@@ -62,7 +65,8 @@ cdef void refine_prices(Simplex lp, const double* cost, const double* cost_terms
     size = largest_scaled(n, lp.a.terms, lp.a.scale)
     for q in range(k):
         v = n + lp.basis.rows[q]
-        doubt[q] = min(8 * DBL_EPSILON * doubt[q] + 1e-28 * size / lp.a.scale[v], PRICE_NOISE * size / lp.a.scale[v])
+        doubt[q] = 8 * DBL_EPSILON * doubt[q] + MULTIPLIER_FLOOR * size / lp.a.scale[v]
+        doubt[q] = min(doubt[q], PRICE_NOISE * size / lp.a.scale[v])
         if fabs(price[v]) <= doubt[q] and wrong_part(lp, v, price[v]) > 0:
             price[v] = 0
     price_columns(lp, cost, cost_terms, price)
@@ -144,7 +148,7 @@ cdef Proof prove(Simplex lp, const double* price) noexcept nogil:
 
 
 cdef inline bint is_tight(Proof proof) noexcept nogil:
-    return proof.bound > -INFINITY and proof.loss <= 1e-13 * proof.size + 2 * proof.rounding
+    return proof.bound > -INFINITY and proof.loss <= TIGHT * proof.size + 2 * proof.rounding
 
 
 cdef Proof prove_anew(Simplex lp, const double* cost, const double* cost_terms, double goal) noexcept nogil:
@@ -175,7 +179,7 @@ cdef bint proves_infeasible(Simplex lp, int v, double* doubt) noexcept nogil:
         cost[j] = sign * (row[j] if row else 1.0 if j == v else 0.0)
         lp.a.scratch_terms[j] = fabs(cost[j])
     cdef Proof proof = prove_anew(lp, cost, lp.a.scratch_terms, goal)
-    doubt[0] = 1e-13 * proof.size
+    doubt[0] = TIGHT * proof.size
     return proof.bound > goal
 
 
@@ -192,7 +196,7 @@ cdef bint proves_unbounded(Simplex lp, double sign) noexcept nogil:
     for v in range(n):
         largest = max(largest, fabs(ray[v]) / lp.a.scale[v])
     # A tiny entry may be needed to keep a row level, or be round-off that tilts one.
-    return is_ray(lp, 0) or is_ray(lp, 1e-20 * largest) or is_ray(lp, 1e-14 * largest)
+    return is_ray(lp, 0) or is_ray(lp, FINE_RAY_FLOOR * largest) or is_ray(lp, COARSE_RAY_FLOOR * largest)
 
 
 cdef bint is_ray(Simplex lp, double floor) noexcept nogil:

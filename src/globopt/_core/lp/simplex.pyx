@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from globopt._core.base.kernels cimport axpy, dot
 from globopt._core.base.outcome cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED
+from globopt._core.base.tolerances cimport FAR, LP_TOLERANCE, MULTIPLIER_FLOOR, PRICE_NOISE
 from globopt._core.lp.basis cimport WORK_PER_POLL
 from globopt._core.lp.pricing_kernels cimport (
     largest_scaled,
@@ -25,9 +26,7 @@ cdef enum:
     DUAL_WEIGHTS
     PRIMAL_WEIGHTS
 
-cdef double DEFAULT_TOLERANCE = 1e-11
 cdef double UNPOLLED_WORK = 1e7  # the most operations in a method that cannot stop for the clock
-cdef double FAR = 1e3  # a bound so many scales away stands for an infinite one
 
 include "point.pxi"
 include "proof.pxi"
@@ -64,7 +63,7 @@ cdef class Simplex:
         self.a.is_derived[v] = not 0 < scale < INFINITY
         start_row(self, v, lower, upper)
         self.a.scale[v] = derived_scale(self, v) if self.a.is_derived[v] else scale
-        self.set_tolerance(v, DEFAULT_TOLERANCE * self.a.scale[v])
+        self.set_tolerance(v, LP_TOLERANCE * self.a.scale[v])
         return v
 
     cdef const double* row(self, int v) noexcept nogil:
@@ -124,7 +123,7 @@ cdef class Simplex:
                 self.now.weights_kind = NO_WEIGHTS
             self.a.scale[v] = scale
             self.a.is_derived[v] = 0
-        self.set_tolerance(v, DEFAULT_TOLERANCE * self.a.scale[v])
+        self.set_tolerance(v, LP_TOLERANCE * self.a.scale[v])
 
     cdef void set_tolerance(self, int v, double tolerance) noexcept nogil:
         self.a.tolerance[v] = max(0.0, tolerance)

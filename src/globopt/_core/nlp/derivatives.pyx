@@ -6,6 +6,8 @@ from globopt._core.base.kernels cimport sparse_add, sparse_inner, sparse_magnitu
 from globopt._core.tape.curves cimport curve_slope
 from globopt._core.tape.ops cimport ABS, EXP, LINEAR, OPAQUE, POWER
 
+cdef double OFF_POLE = 1e-9  # in scales: where a slope is taken in place of an infinite one
+
 
 cdef inline bint has_finite_arguments(Tape tape, int j, const double* z) noexcept nogil:
     cdef int k
@@ -56,7 +58,7 @@ cdef class Derivatives:
             else:
                 self.tape.partials(j, z, z + j, partial)
                 if self.blunt_roots and op == POWER and z[j] == 0.0 and partial[0] == INFINITY:
-                    partial[0] = curve_slope(self.tape.curve(j), 1e-9 * self.tape.scale[u])
+                    partial[0] = curve_slope(self.tape.curve(j), OFF_POLE * self.tape.scale[u])
         self.work += self.tape.arg.size() + 8 * self.tape.size
         return 0
 

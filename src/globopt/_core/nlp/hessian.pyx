@@ -26,6 +26,10 @@ cdef enum:
     FEW = 6  # an affine node with no more entries is added entry by entry
     MOST_BLOCKS = 8
 
+cdef double LEAST_LENGTH = 1e-24  # of a step that says something of curvature
+cdef double SAME_WEIGHT = 1e-14  # relative
+cdef double SAME_HESSIAN = 1e-13  # relative, in each weight
+
 
 cdef inline bint is_square(Tape tape, int j) noexcept nogil:
     return tape.op[j] == POWER and tape.param[j] == 2.0 and tape.affine[arguments(tape, j)[0]]
@@ -129,7 +133,7 @@ cdef void add_secant(Hessian hessian, int j, double weight) noexcept nogil:
         length += step * step / (hessian.tape.scale[arg[k]] * hessian.tape.scale[arg[k]])
         hessian.last_arguments[at + k] = hessian.point.z[arg[k]]
         hessian.last_slopes[at + k] = hessian.point.slopes[at + k]
-    if turn > 0.0 and length > 1e-24 and isfinite(turn / length):
+    if turn > 0.0 and length > LEAST_LENGTH and isfinite(turn / length):
         hessian.secant[at] = turn / length
     for k in range(arity(hessian.tape, j)):
         add_square(hessian, weight * hessian.secant[at] / hessian.tape.scale[arg[k]] ** 2, arg[k])
@@ -187,7 +191,7 @@ cdef int add_block(Hessian hessian, int b, double* matrix, bint convex) except -
             factor = member_weight(hessian, block, k, convex) / hessian.member_weights[k]
     for k in range(block.first, block.last):
         weight = member_weight(hessian, block, k, convex)
-        if not fabs(weight - factor * hessian.member_weights[k]) <= 1e-14 * fabs(weight):
+        if not fabs(weight - factor * hessian.member_weights[k]) <= SAME_WEIGHT * fabs(weight):
             block.built = False
     if not block.built:
         hessian.matrices[b].assign(n * n, 0.0)
@@ -292,6 +296,6 @@ cdef class Hessian:
                 return 0.0
             if factor == 0.0:
                 factor = weight / self.assembled[k]
-            if not (factor > 0.0 and fabs(weight - factor * self.assembled[k]) <= 1e-13 * fabs(weight)):
+            if not (factor > 0.0 and fabs(weight - factor * self.assembled[k]) <= SAME_HESSIAN * fabs(weight)):
                 return 0.0
         return factor if factor > 0.0 else 1.0

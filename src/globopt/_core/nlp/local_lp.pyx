@@ -21,6 +21,10 @@ cdef enum:
     MOST_RETRIES = 4  # after tangents that leave no point, while there is no incumbent
     MOST_SHORT_STEPS = 3  # that end inside a segment; more would zigzag
 
+cdef double NEARLY_FEASIBLE = 1e-9  # relative to the size of a row's terms
+cdef double GAP_PART = 1e-3  # of rtol: a gain that is worth another step
+cdef double NOISE = 1e-14  # relative, of the objective
+
 
 cdef bint is_reverse_convex(Tape tape, int j) noexcept:
     if tape.upper[j] < INFINITY and not tape.bend[j] & CONCAVE:
@@ -112,7 +116,7 @@ cdef class LinearDescent(LocalSolver):
 
     cdef bint offer(self) except -1 nogil:
         """Returns whether the point is feasible."""
-        if not isfinite(self.objective()) or not self.tape.satisfies(self.point.z.data(), 1e-9):
+        if not isfinite(self.objective()) or not self.tape.satisfies(self.point.z.data(), NEARLY_FEASIBLE):
             return False
         if self.objective() < self.record and self.ledger.offer(self.point.z.data()):
             self.kept, self.record = True, self.objective()
@@ -177,7 +181,7 @@ cdef class LinearDescent(LocalSolver):
             for i in range(self.tape.n):
                 self.origin[i], self.step[i] = self.point.z[i], self.lp.value[i] - self.point.z[i]
             before, gain = self.objective(), -inner(self.tape.n, self.gradient.data(), self.step.data())
-            if feasible and not gain > max(1e-3 * self.ledger.rtol, 1e-14) * fabs(before):
+            if feasible and not gain > max(GAP_PART * self.ledger.rtol, NOISE) * fabs(before):
                 return True
             # The gain bounds what is left only near a minimum, so wait until it falls.
             if feasible and step >= 2 and gain < 0.3 * last_gain and before - 10.0 * gain > self.record:

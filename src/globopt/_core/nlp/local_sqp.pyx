@@ -21,6 +21,12 @@ cdef enum:
 cdef double NEARLY_FEASIBLE = 1e-9  # worth the ledger's judgement; relative to the size of a row's terms
 cdef double FEASIBLE = 1e-12
 cdef double SOFTNESS = 1e-4
+cdef double ON_BOUND = 1e-9  # relative to a size
+cdef double GAP_PART = 1e-3  # of rtol: a gain that is worth another step
+cdef double NOISE = 1e-14  # relative, of the objective's terms
+cdef double PENALTY_NOISE = 1e-12  # relative, of a penalty
+cdef double ROW_NOISE = 1e-15  # of a row's terms
+cdef double LEAST_SCALE = 1e-6  # of a row, beside its node's
 
 
 @cython.final
@@ -62,7 +68,7 @@ cdef class QuadraticDescent(LocalSolver):
         self.model.read_bounds()
         self.model.start_at(start)
         if not self.differentiate() and self.model.has_poles:
-            self.model.move_inside(1e-2)
+            self.model.move_inside(0.01)
         if self.differentiate():
             self.guess_active_rows()
             if self.descend_from_here() == FAILED:
@@ -92,9 +98,9 @@ cdef class QuadraticDescent(LocalSolver):
         self.model.measure()
         set_zero(self.model.extra, self.penalty.data())
         for v in range(self.tape.n, self.model.extra):
-            if self.model.value[v] <= self.model.lower[v] + 1e-9 * self.model.size[v]:
+            if self.model.value[v] <= self.model.lower[v] + ON_BOUND * self.model.size[v]:
                 self.model.qp.side[v] = 1
-            elif self.model.value[v] >= self.model.upper[v] - 1e-9 * self.model.size[v]:
+            elif self.model.value[v] >= self.model.upper[v] - ON_BOUND * self.model.size[v]:
                 self.model.qp.side[v] = -1
 
     cdef double judge(self) except -1 nogil:
@@ -122,14 +128,14 @@ cdef class QuadraticDescent(LocalSolver):
                 length, gain = 0.0, INFINITY
             elif outcome == SOLVED:
                 last_gain, gain = gain, self.price_step()
-                precision = max(1e-3 * self.ledger.rtol, 1e-14) * fabs(self.objective())
-                precision = max(precision, 1e-14 * self.model.point.magnitude(self.tape.objective))
+                precision = max(GAP_PART * self.ledger.rtol, NOISE) * fabs(self.objective())
+                precision = max(precision, NOISE * self.model.point.magnitude(self.tape.objective))
                 if violation <= FEASIBLE and not gain > precision:
                     return SOLVED
                 if step >= 2 and gain < 0.3 * last_gain and self.objective() - 10.0 * gain > self.record:
                     return SOLVED  # it is converging to a worse point than the best
                 length = self.search_line(gain, precision)
-                setbacks += 10 if length == 0.0 else 2 if length < 1e-2 else 0
+                setbacks += 10 if length == 0.0 else 2 if length < 0.01 else 0
             else:
                 break
             violation = self.judge()
@@ -176,7 +182,7 @@ cdef class QuadraticDescent(LocalSolver):
                 )
         for v in range(n, self.model.extra):
             if self.model.qp.side[v]:
-                self.model.qp.add_penalty(v, 1e2 * n * stiffness, self.distance_to(v, self.model.qp.side[v]))
+                self.model.qp.add_penalty(v, 100.0 * n * stiffness, self.distance_to(v, self.model.qp.side[v]))
         return self.model.qp.factor(SOFTNESS, True)
 
     cdef inline double distance_to(self, int v, int side) noexcept nogil:
@@ -188,7 +194,7 @@ cdef class QuadraticDescent(LocalSolver):
         cdef int v
         for v in range(self.tape.n):
             term = self.gradient[v] * self.model.qp.x[v]
-            total += 1e-12 * fabs(term) - term + 1e-14 * fabs(self.gradient[v] * self.model.value[v])
+            total += PENALTY_NOISE * fabs(term) - term + NOISE * fabs(self.gradient[v] * self.model.value[v])
         for v in range(self.tape.n, self.model.extra):
             total += 1.5 * fabs(self.model.qp.multiplier[v]) * self.excess(v)
         return total
@@ -197,7 +203,7 @@ cdef class QuadraticDescent(LocalSolver):
         cdef double value = self.model.point.z[self.model.node[v]]
         if not isfinite(value):
             return INFINITY
-        return max(0.0, max(self.model.lower[v] - value, value - self.model.upper[v]) - 1e-15 * self.model.size[v])
+        return max(0.0, max(self.model.lower[v] - value, value - self.model.upper[v]) - ROW_NOISE * self.model.size[v])
 
     cdef double merit(self) noexcept nogil:
         cdef double total = self.objective()
@@ -241,10 +247,10 @@ cdef class QuadraticDescent(LocalSolver):
             rise = self.merit() - before
             if not self.is_exact and length == 1.0:
                 self.boldness *= 4.0 if rise < -0.6 * gain else 0.4 if not rise < -0.2 * gain else 1.0
-            if rise <= noise - 1e-2 * length * gain:
+            if rise <= noise - 0.01 * length * gain:
                 return length
             if length == 1.0 and rise < INFINITY and self.model.curved < self.model.extra and self.correct_step():
-                if self.merit() - before <= noise - 1e-2 * gain:
+                if self.merit() - before <= noise - 0.01 * gain:
                     return length
             length *= max(0.03, min(0.5, 0.5 * length * gain / (rise + length * gain)))
         self.model.advance(self.step.data(), 0.0)
@@ -254,7 +260,7 @@ cdef class QuadraticDescent(LocalSolver):
         cdef double share, total = 0.0
         cdef int v
         for v in range(self.tape.n, self.model.extra):
-            share = self.excess(v) / max(self.model.qp.scale[v], 1e-6 * self.tape.scale[self.model.node[v]])
+            share = self.excess(v) / max(self.model.qp.scale[v], LEAST_SCALE * self.tape.scale[self.model.node[v]])
             total += share * share
         return total
 
@@ -267,7 +273,7 @@ cdef class QuadraticDescent(LocalSolver):
         self.model.bound_step(0.1)
         for v in range(self.tape.n):
             self.model.qp.gradient[v] = 0.0
-            self.model.qp.hessian[v * (n + 1)] = 1e-4 / (n * n * self.model.qp.scale[v] * self.model.qp.scale[v])
+            self.model.qp.hessian[v * (n + 1)] = SOFTNESS / (n * n * self.model.qp.scale[v] * self.model.qp.scale[v])
         for v in range(self.model.curved, self.model.extra):
             if self.excess(v) > 0.0:
                 self.model.qp.add_penalty(v, 1.0, self.distance_to(v, self.model.value[v] < self.model.lower[v]))
@@ -293,6 +299,6 @@ cdef class QuadraticDescent(LocalSolver):
             if self.model.factor_distance() != SOLVED or self.model.find_step() != SOLVED:
                 break
             self.model.advance(self.model.qp.x.data(), 1.0)
-            if not FEASIBLE < self.judge() < 1e-1:
+            if not FEASIBLE < self.judge() < 0.1:
                 break
         return 0

@@ -25,6 +25,10 @@ cdef double FEASIBLE = 2e-12  # relative to the size of a row's terms
 cdef double SOFTNESS = 1e-8
 cdef double RUNAWAY = 1e8  # scales along an endless range, beyond which there is probably no minimum
 cdef size_t MOST_REMEMBERED = 4_000_000  # numbers
+cdef double CLEARLY_INFEASIBLE = 1e-6  # relative to the size of a row's terms
+cdef double STALE_PER_ENTRY = 2e-6  # how far a factored Hessian may drift, for each of its entries
+cdef double NOISE = 1e-15  # of the Lagrangian's terms
+cdef double NEGLIGIBLE = 1e-17  # a multiplier, beside the largest
 
 
 cdef inline int side_of(double multiplier) noexcept nogil:
@@ -221,12 +225,12 @@ cdef class NewtonSolver(ConvexSolver):
             gap = cost - self.model.lagrangian.value + self.model.lagrangian.estimate()
             last = step == MOST_STEPS or setbacks > (2 if self.kinked else 15) or self.has_run_away()
             last = last or self.clock.expired()
-            if last or (violation <= FEASIBLE and (gap <= allowed or decrease <= 1e2 * self.value_noise())):
+            if last or (violation <= FEASIBLE and (gap <= allowed or decrease <= 100.0 * self.value_noise())):
                 if (self.certify(cost, allowed, False) or self.certify(cost, allowed, True)) and violation <= FEASIBLE:
                     return SOLVED
             if last:
                 return STOPPED if self.clock.expired() else FAILED
-            if step == PATIENCE and violation > 1e-6 and self.model.curved < self.model.extra:
+            if step == PATIENCE and violation > CLEARLY_INFEASIBLE and self.model.curved < self.model.extra:
                 if self.refute():
                     return INFEASIBLE
                 continue
@@ -243,7 +247,7 @@ cdef class NewtonSolver(ConvexSolver):
 
     cdef double worthwhile_contraction(self) noexcept nogil:
         """Old factors are kept while each step leaves less than this share of the last one's decrease."""
-        return min(0.1, 2e-6 * self.model.qp.free * self.model.qp.free)
+        return min(0.1, STALE_PER_ENTRY * self.model.qp.free * self.model.qp.free)
 
     cdef double value_noise(self) noexcept nogil:
         """Roughly the round-off in the swept Lagrangian."""
@@ -254,7 +258,7 @@ cdef class NewtonSolver(ConvexSolver):
             if adjoint[j] != 0.0:
                 size = fabs(self.tape.param[j]) if self.tape.op[j] == LINEAR else 0.0
                 total += fabs(adjoint[j]) * (fabs(self.model.point.z[j]) + size)
-        return 1e-15 * total
+        return NOISE * total
 
     cdef int find_step(self, bint slow) except -1 nogil:
         cdef double proportion = self.model.hessian.proportion() if self.factored else 0.0
@@ -300,7 +304,7 @@ cdef class NewtonSolver(ConvexSolver):
                 largest = max(largest, fabs(multiplier[v]) * self.model.qp.scale[v])
         for v in range(self.tape.n, self.model.extra + 1):
             # Such a trace would be all of the slope of a variable that nothing else prices.
-            if fabs(multiplier[v]) * self.model.qp.scale[v] < 1e-17 * largest:
+            if fabs(multiplier[v]) * self.model.qp.scale[v] < NEGLIGIBLE * largest:
                 multiplier[v] = 0.0
         return max(curvature, 0.0) + priced
 
@@ -342,7 +346,7 @@ cdef class NewtonSolver(ConvexSolver):
 
     cdef double search_line(self, double decrease) except -1 nogil:
         """Shorten the step until the Lagrangian, with the new multipliers, bends no more than the step can pay for."""
-        cdef double rise, noise = 1e2 * self.value_noise(), length = self.model.first_length(self.model.qp.x.data())
+        cdef double rise, noise = 100.0 * self.value_noise(), length = self.model.first_length(self.model.qp.x.data())
         cdef int attempt
         for attempt in range(25):
             self.model.advance(self.model.qp.x.data(), length)
@@ -350,6 +354,6 @@ cdef class NewtonSolver(ConvexSolver):
             rise = self.departure(length)
             if rise <= 0.8 * length * decrease + noise:
                 return length
-            length *= max(0.5 * length * decrease / rise, 1e-2) * (1.0 if attempt < 2 else 0.3)
+            length *= max(0.5 * length * decrease / rise, 0.01) * (1.0 if attempt < 2 else 0.3)
         self.model.advance(self.model.qp.x.data(), 0.0)
         return 0.0

@@ -7,12 +7,18 @@ from libc.string cimport memcpy
 from globopt._core.base.arrays cimport as_doubles, double_array, doubles, fill
 from globopt._core.base.kernels cimport combine, inner, set_zero, sparse_magnitude
 from globopt._core.base.outcome cimport FAILED, INFEASIBLE, SOLVED, STOPPED
+from globopt._core.base.tolerances cimport TINY
 from globopt._core.nlp.working_set cimport add_row_to, row_times
 
 cnp.import_array()
 
 cdef double NEGLIGIBLE = 1e-12  # a multiplier or its rate of change, beside the largest
 cdef int ROUNDS = 5  # of repairing what round-off did to the multipliers' signs
+cdef double EQUALITY_FIRST = 1e6  # the weight of an equality's miss
+cdef double NOISE = 1e-15  # of a row's terms
+cdef double CURVATURE_SHARE = 1e-3  # of the Hessian's diagonal, in the size of the cost
+cdef double SOFTNESS = 1e-8  # the curvature given to a flat direction
+cdef double DEFAULT_TOLERANCE = 1e-14  # in scales
 
 
 cdef inline double active_bound(QuadraticProgram qp, int v) noexcept nogil:
@@ -131,7 +137,7 @@ cdef int most_violated(QuadraticProgram qp, double* excess) noexcept nogil:
         if not miss > qp.tolerance[v]:
             continue
         if qp.lower[v] == qp.upper[v]:
-            miss *= 1e6  # an equality never leaves again, so it goes first
+            miss *= EQUALITY_FIRST  # an equality never leaves again, so it goes first
         if miss > worst * qp.scale[v]:
             worst, best = miss / qp.scale[v], v
             excess[0] = (qp.lower[v] if value < qp.lower[v] else qp.upper[v]) - value
@@ -164,13 +170,13 @@ cdef double find_rates(QuadraticProgram qp, int v) noexcept nogil:
 
 cdef double inherited_error(QuadraticProgram qp, int v) noexcept nogil:
     """How far a constraint that depends on the active ones can miss through their errors alone."""
-    cdef double total = qp.tolerance[v] + 1e-15 * (fabs(qp.x[v]) if v < qp.n else row_magnitude(qp, v, qp.x.data()))
+    cdef double total = qp.tolerance[v] + NOISE * (fabs(qp.x[v]) if v < qp.n else row_magnitude(qp, v, qp.x.data()))
     cdef double error
     cdef int k
     for k in range(qp.n + qp.m):
         if qp.rate[k] != 0.0:
             error = qp.tolerance[k] + fabs(activity(qp, k) - active_bound(qp, k))
-            error += 1e-15 * (fabs(qp.x[k]) if k < qp.n else row_magnitude(qp, k, qp.x.data()))
+            error += NOISE * (fabs(qp.x[k]) if k < qp.n else row_magnitude(qp, k, qp.x.data()))
             total += fabs(qp.rate[k]) * error
     return 4.0 * total
 
@@ -338,7 +344,7 @@ cdef class QuadraticProgram(WorkingSet):
         self.side.push_back(0)
         self.multiplier.push_back(0.0)
         self.place.push_back(-1)
-        self.scale.push_back(max(row_magnitude(self, v, self.scale.data()), 1e-300))
+        self.scale.push_back(max(row_magnitude(self, v, self.scale.data()), TINY))
         self.m += 1
         return v
 
@@ -346,7 +352,7 @@ cdef class QuadraticProgram(WorkingSet):
         if self.place[v] >= 0:
             self.drop(v)
         memcpy(self.entry.data() + self.start[v - self.n], entries, self.n * sizeof(double))
-        self.scale[v] = max(row_magnitude(self, v, self.scale.data()), 1e-300)
+        self.scale[v] = max(row_magnitude(self, v, self.scale.data()), TINY)
 
     cdef void add_penalty(self, int v, double weight, double target) noexcept nogil:
         cdef int k, first = self.start[v - self.n], last = self.start[v - self.n + 1]
@@ -367,7 +373,8 @@ cdef class QuadraticProgram(WorkingSet):
         # A geometric mean, so that one variable with a vast range does not stiffen all the others.
         for v in range(self.n):
             size = fabs(self.gradient[v]) * self.scale[v]
-            size = max(size, 1e-3 * fabs(self.hessian[<size_t>v * (self.n + 1)]) * self.scale[v] * self.scale[v])
+            curvature = CURVATURE_SHARE * fabs(self.hessian[<size_t>v * (self.n + 1)])
+            size = max(size, curvature * self.scale[v] * self.scale[v])
             if size > 0.0:
                 typical += log(size)
                 count += 1
@@ -406,7 +413,7 @@ cdef class QuadraticProgram(WorkingSet):
             if cnp.PyArray_SIZE(row) != self.n:
                 raise ValueError(f"a row needs {self.n} entries")
             self.add_row(self.n, NULL, doubles(row))
-        self.factor(1e-8, False)
+        self.factor(SOFTNESS, False)
 
     def minimize(self, gradient, lower, upper):
         """solve, from Python and after define. Returns the Outcome, x, and the multipliers or the ray."""
@@ -417,6 +424,6 @@ cdef class QuadraticProgram(WorkingSet):
         fill(self.lower, lower, self.n + self.m)
         fill(self.upper, upper, self.n + self.m)
         for v in range(self.n + self.m):
-            self.tolerance[v] = 1e-14 * self.scale[v]
+            self.tolerance[v] = DEFAULT_TOLERANCE * self.scale[v]
         outcome = self.solve()
         return outcome, double_array(self.x), double_array(self.ray if outcome == INFEASIBLE else self.multiplier)

@@ -8,6 +8,8 @@ from globopt._core.base.outcome cimport FAILED
 
 cnp.import_array()
 
+cdef double DEFAULT_RTOL = 1e-9
+
 
 cdef class ConvexSolver:
     def __init__(self, Tape tape, Clock clock):
@@ -25,7 +27,7 @@ cdef class ConvexSolver:
     cdef int recall(self, int ticket) except -1 nogil:
         return 0
 
-    def minimize(self, nodes, weights, double atol=0.0, double rtol=1e-9, row=None):
+    def minimize(self, nodes, weights, double atol=0.0, double rtol=DEFAULT_RTOL, row=None):
         """solve, from Python. `row` is None, or the nodes, weights and lower bound of the extra constraint."""
         cdef int outcome, j
         self.cost_nodes = nodes

@@ -14,6 +14,13 @@ from globopt._core.tape.ops cimport POLYNOMIAL, POWER, has_domain, has_pole
 
 cnp.import_array()
 
+cdef double[4] POLE_SHARES = [0.1, 1e-3, 1e-8, 0.0]  # of the way to a pole, left in turn by a step
+cdef double SOFTNESS = 1e-8  # the curvature given to a flat direction
+cdef double LEAST_SIZE = 1e-4  # of a row, in scales
+cdef double ROW_NOISE = 2e-15  # of a row's terms
+cdef double FIRM_SOFTNESS = 1e-4  # the same when a step is only to restore feasibility
+cdef double SAME_PENALTY = 1e-9  # relative
+
 
 cdef int mark_arguments(StepModel model, vector[unsigned char]& confined, vector[signed char]& pole) except -1:
     cdef Tape tape = model.tape
@@ -99,7 +106,7 @@ cdef class StepModel:
         memset(self.qp.hessian.data(), 0, n * n * sizeof(double))
         for v in range(self.tape.n):
             self.qp.hessian[v * (n + 1)], self.qp.gradient[v] = 1.0 / (self.qp.scale[v] * self.qp.scale[v]), 0.0
-        return self.qp.factor(1e-8, False)
+        return self.qp.factor(SOFTNESS, False)
 
     cdef int move_inside(self, double margin) except -1 nogil:
         cdef double room
@@ -140,7 +147,7 @@ cdef class StepModel:
             if not self.lower[v] <= self.value[v] <= self.upper[v]:
                 miss = max(self.lower[v] - self.value[v], self.value[v] - self.upper[v])
                 # A row whose terms all vanish still inherits round-off from the other variables.
-                miss /= self.size[v] + 1e-4 * min(extent, 1.0) * self.qp.scale[v]
+                miss /= self.size[v] + LEAST_SIZE * min(extent, 1.0) * self.qp.scale[v]
                 worst = max(worst, miss) if miss < INFINITY else INFINITY
         return worst
 
@@ -181,14 +188,13 @@ cdef class StepModel:
             elif self.pole[v] < 0:
                 upper = max(min(upper, share * value), lower)
             self.qp.lower[v], self.qp.upper[v] = lower - value, upper - value
-            self.qp.tolerance[v] = 2e-15 * self.size[v]
+            self.qp.tolerance[v] = ROW_NOISE * self.size[v]
 
     cdef int find_step(self) except -1 nogil:
-        cdef double[4] shares = [0.1, 1e-3, 1e-8, 0.0]
         cdef int k, outcome = SOLVED
         memcpy(self.origin.data(), self.point.z.data(), self.tape.size * sizeof(double))
         for k in range(4):
-            self.bound_step(shares[k])
+            self.bound_step(POLE_SHARES[k])
             outcome = self.qp.solve()
             if outcome != INFEASIBLE or not self.has_poles:
                 break
@@ -218,14 +224,14 @@ cdef class StepModel:
                 self.qp.add_penalty(v, (self.qp.scale[v] / scale) ** 2, multiplier[v] * scale * scale)
             self.qp.lower[v], self.qp.upper[v] = -INFINITY, INFINITY
         set_zero(self.extra + 1, self.qp.multiplier.data())
-        if self.qp.factor(1e-4, False) != SOLVED or self.qp.solve() != SOLVED:
+        if self.qp.factor(FIRM_SOFTNESS, False) != SOLVED or self.qp.solve() != SOLVED:
             return FAILED
         memcpy(multiplier, self.qp.multiplier.data(), (self.extra + 1) * sizeof(double))
         self.origin = self.point.z
         length = self.first_length(self.qp.x.data())
         for _attempt in range(8):
             self.advance(self.qp.x.data(), length)
-            if self.price_violations(multiplier) < (INFINITY if trusting else before * (1.0 + 1e-9)):
+            if self.price_violations(multiplier) < (INFINITY if trusting else before * (1.0 + SAME_PENALTY)):
                 return SOLVED
             length *= 0.25
         return FAILED
@@ -245,5 +251,5 @@ cdef class StepModel:
         cdef double longest = 1.0
         cdef int i
         for i in range(self.tape.n):
-            longest = max(longest, 1e-2 * fabs(step[i]) / (self.qp.scale[i] + fabs(self.origin[i])))
+            longest = max(longest, 0.01 * fabs(step[i]) / (self.qp.scale[i] + fabs(self.origin[i])))
         return 1.0 / longest

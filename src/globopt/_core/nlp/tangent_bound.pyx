@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from globopt._core.base.interval cimport between, clamped
 from globopt._core.base.kernels cimport set_zero, sparse_add_magnitudes, sparse_magnitude
+from globopt._core.base.tolerances cimport FAR, MOST_AMPLIFICATION, PAST_INFLECTION, ROUNDING
 from globopt._core.nlp.derivatives cimport arguments, arity
 from globopt._core.tape.curves cimport Curve, curve_bend, curve_second_derivative
 from globopt._core.tape.ops cimport (
@@ -21,10 +22,6 @@ from globopt._core.tape.ops cimport (
     is_curve,
 )
 
-# Near a kink or a pole the last bits of the point decide the slope. That must not excuse a real residual, so a node's
-# slope may be this many roundings off, at most.
-cdef double MOST_AMPLIFICATION = 1e3
-
 
 cdef bint lies_above_tangent(Tape tape, int j, double weight, const double* z, double slope) noexcept nogil:
     """Whether weight * node j, as a function of its arguments on their ranges, is at least its tangent at z.
@@ -41,7 +38,7 @@ cdef bint lies_above_tangent(Tape tape, int j, double weight, const double* z, d
     if is_curve(op):
         f, nearest = tape.curve(j), clamped(at, tape.lo[u], tape.hi[u])
         # Just past a point of inflection the tangent errs only to second order.
-        if (op == POLYNOMIAL or f.exponent > 2.0) and fabs(at - nearest) <= 1e-12 * tape.scale[u]:
+        if (op == POLYNOMIAL or f.exponent > 2.0) and fabs(at - nearest) <= PAST_INFLECTION * tape.scale[u]:
             at = nearest
         return curve_bend(f, between(min(tape.lo[u], at), max(tape.hi[u], at))) & (CONVEX if weight > 0.0 else CONCAVE)
     if op == PRODUCT or op == RATIO:
@@ -58,7 +55,7 @@ cdef void find_sizes(TangentBound self) noexcept nogil:
         sizes[j] = fabs(self.point.z[j])
         if not isfinite(self.tape.hi[j] - self.tape.lo[j]):
             # Capped, or running off to infinity would at last excuse any slope.
-            sizes[j] = clamped(sizes[j], 1e-3 * self.tape.scale[j], 1e3 * self.tape.scale[j])
+            sizes[j] = clamped(sizes[j], 1.0 / FAR * self.tape.scale[j], FAR * self.tape.scale[j])
     for j in range(self.tape.n, self.tape.size):
         arg = arguments(self.tape, j)
         if self.tape.op[j] == LINEAR:
@@ -151,7 +148,7 @@ cdef class TangentBound:
         cdef const double* adjoint = self.point.adjoint.data()
         cdef double* terms = self.terms.data()
         cdef double* noise = self.noise.data() if thorough else terms
-        cdef double rounding = 2.3e-16 * (2.0 + 0.25 * sqrt(self.tape.size))
+        cdef double rounding = ROUNDING * (2.0 + 0.25 * sqrt(self.tape.size))
         cdef double down, up, error, loss, fall = 0.0, size = self.constant_size
         cdef int j
         self.slack = 0.0

@@ -8,6 +8,8 @@ from globopt._core.base.kernels cimport add_scaled, combine, inner, project, rot
 cdef double LEAST_CURVATURE = 1e-11
 # A constraint depends on the others if what they leave of it is within this factor of its terms.
 cdef double DEPENDENT = 2e-14
+cdef double FLAT_SHARE = 1e-3  # of the curvature given to a flat direction: a smaller pivot is replaced
+cdef double CLEARLY_NEGATIVE = 1e-8  # a pivot, beside its diagonal entry
 
 
 cdef inline int columns_from(WorkingSet work, int c) noexcept nogil:
@@ -95,9 +97,9 @@ cdef class WorkingSet:
         for c in range(p):
             diagonal += fabs(self.hessian[<size_t>self.variable[c] * (self.n + 1)]) * fresh[c] * fresh[c]
             self.column[c][p] = 0.0
-        if not pivot > max(LEAST_CURVATURE * diagonal, 1e-3 * self.flat[v]):
+        if not pivot > max(LEAST_CURVATURE * diagonal, FLAT_SHARE * self.flat[v]):
             raised = max(fabs(pivot), max(10.0 * LEAST_CURVATURE * diagonal, self.flat[v]))
-            self.indefinite |= not pivot > -max(1e-8 * diagonal, self.flat[v])
+            self.indefinite |= not pivot > -max(CLEARLY_NEGATIVE * diagonal, self.flat[v])
             curvatures[v] += raised - pivot
         self.variable[p], self.place[v], self.reach[v], fresh[p] = v, p, 0.0, -1.0
         self.free += 1

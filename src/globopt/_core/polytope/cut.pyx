@@ -7,6 +7,7 @@ the band is recomputed from its rows, or, if the cut may be loosened, the plane 
 cimport cython
 from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 
+from globopt._core.base.tolerances cimport EXACT_BAND, LOOSE_BAND
 from globopt._core.polytope.store cimport (
     INSIDE,
     ON,
@@ -26,9 +27,7 @@ from globopt._core.polytope.store cimport (
     slot,
 )
 
-# Relative to a vertex's reach: the half-widths of the band, and the clearance that a loosened cut keeps.
-cdef double EXACT_BAND = 1e-10
-cdef double LOOSE_BAND = 1e-13
+# Relative to a vertex's reach: the clearance that a loosened cut keeps.
 cdef double CLEARANCE = 2.0**-48
 # A new vertex is recomputed from its rows when interpolation has lost this factor of its accuracy.
 cdef double MAX_LOSS = 1e3
@@ -37,6 +36,11 @@ cdef double EXACT_MOVE = 1e-3
 cdef double LOOSE_MOVE = 1e-12
 # A vertex taken to be on the plane must be this much nearer to it than its neighbours off the plane.
 cdef double CLEAR_GAP = 1e5
+cdef double LEAST_EXTENT = 1e-200  # a coordinate with less is zero throughout
+cdef double SMALL_ROW = 1e-30  # a row outside these sizes is scaled by a power of two
+cdef double LARGE_ROW = 1e30
+cdef double FARTHEST_PLANE = 1e300  # keeps levels finite
+cdef double LEAST_CLEARANCE = 1e-290  # stays clear of underflow
 
 
 cdef inline double level_at(const double* plane, Vertex* v, int d) noexcept nogil:
@@ -141,7 +145,7 @@ cdef class VertexGraph(VertexStore):
                 for k in range(self.ndim):
                     extent[k] = max(extent[k], fabs(self.vertex(i)[k]))
         for k in range(self.ndim):
-            shrunk = shrunk or 1e-200 < extent[k] < self.unit[k] / MAX_LOSS
+            shrunk = shrunk or LEAST_EXTENT < extent[k] < self.unit[k] / MAX_LOSS
             widest = max(widest, extent[k])
         if shrunk and 0 < widest < MAX_LOSS * self.blur:  # what was merged far away may matter at this size
             self.doubtful, self.blur = True, 0
@@ -161,12 +165,12 @@ cdef class VertexGraph(VertexStore):
         cdef double largest = 0, slope = 0, width = LOOSE_BAND if loosen else EXACT_BAND
         for k in range(d):
             largest = max(largest, fabs(a[k]))
-        if not 1e-30 < largest < 1e30:
+        if not SMALL_ROW < largest < LARGE_ROW:
             frexp(largest if largest > 0 else b, &exponent)
         for k in range(d):
             self.plane[k] = ldexp(a[k], -exponent) if exponent else a[k]
             slope += fabs(self.plane[k]) * self.unit[k]
-        self.plane[d] = min(max(ldexp(b, -exponent) if exponent else b, -1e300), 1e300)
+        self.plane[d] = min(max(ldexp(b, -exponent) if exponent else b, -FARTHEST_PLANE), FARTHEST_PLANE)
         self.steepest = ldexp(largest, -exponent) if exponent else largest
         self.band_slope, self.band_offset = width * slope, width * fabs(self.plane[d])
         return exponent
@@ -289,7 +293,8 @@ cdef class VertexGraph(VertexStore):
                 for k in range(d):
                     # Only a coordinate that changes sign can have lost digits by cancellation.
                     clearance += fabs(self.plane[k]) * min(fabs(point(v)[k]) + self.overlap[k], v.reach * self.unit[k])
-                clearance = max(CLEARANCE * clearance, CLEARANCE * CLEARANCE * self.band_slope / LOOSE_BAND, 1e-290)
+                clearance = max(CLEARANCE * clearance, CLEARANCE * CLEARANCE * self.band_slope / LOOSE_BAND)
+                clearance = max(clearance, LEAST_CLEARANCE)
                 if fabs(v.level) <= clearance:
                     self.plane[d] += v.level + 2 * clearance
                     raised = True

@@ -3,6 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, fma
 
+from globopt._core.base.tolerances cimport TINY
+
 # Data count as exact only to this relative error: what a few dozen operations leave behind.
 cdef double DATA_ERROR = 2.0**-47
 # A row of moderate integers is taken at its word, as far as the solver can follow.
@@ -140,7 +142,7 @@ cdef class VertexSolver:
 
     cdef double relative_change(self) noexcept nogil:
         """Return the last step's size beside the point's, in units or as given, whichever is worse."""
-        cdef double size = 1e-300, change = 0, size_in_units = 1e-300, change_in_units = 0
+        cdef double size = TINY, change = 0, size_in_units = TINY, change_in_units = 0
         cdef int k
         for k in range(self.d):
             size += fabs(self.x[k])

@@ -8,6 +8,8 @@ from libc.string cimport memcpy, memset
 from globopt._core.polytope.recompute cimport VertexSolver
 
 cdef size_t PADDING = 32  # `position` reads this far past a list
+cdef double UNSET_SCALE = 1e150  # above any that a row can give
+cdef double LEAST_EXTENT = 1e-200  # a coordinate with less is zero throughout
 
 
 cdef int out_of_memory() except -1 with gil:
@@ -151,7 +153,7 @@ cdef class VertexStore:
         cdef bint solved
         spokes.resize(n * (n + 1))
         a.resize(self.ndim)
-        scale.assign(<size_t>n, 1e150)
+        scale.assign(<size_t>n, UNSET_SCALE)
         for i in range(n):
             order.push_back(i)
             for k in range(n):
@@ -296,7 +298,7 @@ cdef class VertexStore:
                 for k in range(self.ndim):
                     lowest[k], highest[k] = min(lowest[k], point(v)[k]), max(highest[k], point(v)[k])
         for k in range(self.ndim):
-            if highest[k] - lowest[k] > 1e-200:  # a coordinate that is zero throughout keeps its unit
+            if highest[k] - lowest[k] > LEAST_EXTENT:  # a coordinate that is zero throughout keeps its unit
                 self.unit[k] = max(highest[k], -lowest[k])
             self.overlap[k] = 2 * min(highest[k], -lowest[k])
             self.per_unit[k] = 1 / self.unit[k]

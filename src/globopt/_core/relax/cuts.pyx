@@ -5,10 +5,9 @@ cimport numpy as cnp
 from libc.math cimport fabs, isfinite
 
 from globopt._core.base.arrays cimport copy_of
+from globopt._core.base.tolerances cimport ROUNDING
 
 cnp.import_array()
-
-cdef double ROUNDING = 2.3e-16
 
 
 @cython.final

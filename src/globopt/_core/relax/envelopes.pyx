@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, log
 
 from globopt._core.base.interval cimport Interval, between, clamped
+from globopt._core.base.tolerances cimport ROUNDING
 from globopt._core.relax.cuts cimport GLOBAL, LOCAL, Cuts
 from globopt._core.tape.curves cimport Curve, Line, curve_support
 from globopt._core.tape.ops cimport (
@@ -24,7 +25,8 @@ from globopt._core.tape.ops cimport (
     is_curve,
 )
 
-cdef double ROUNDING = 2.3e-16
+cdef double ON_GRAPH = 2e-15  # relative: a smaller miss is not worth a cut
+
 
 cdef struct Plane:
     # a * u + b * v + c
@@ -54,7 +56,7 @@ cdef class Envelopes(Separator):
                 found.close(j, 0.0, LOCAL)
                 continue
             side = BELOW if miss > 0.0 or (isnan(miss) and self.tape.need[j] & BELOW) else ABOVE
-            if (self.tape.need[j] & side or self.choice[j] >= 0) and not fabs(miss) <= 2e-15 * fabs(z[j]):
+            if (self.tape.need[j] & side or self.choice[j] >= 0) and not fabs(miss) <= ON_GRAPH * fabs(z[j]):
                 self.error[j] = fabs(miss) if isfinite(miss) else INFINITY
                 support(self.tape, j, 1.0 if side == BELOW else -1.0, z, lo, hi, found)
         return 0
@@ -118,7 +120,7 @@ cdef int support_square_ratio(
     if z[u] == 0.0:
         return 0
     # (u - slope * v)**2 >= 0. As v falls to 0 the best slope has no end, and a moderate one cuts as well.
-    slope = max(4.0 * fabs(z[j] / z[u]), 1e2 * tape.scale[u] / tape.scale[v])
+    slope = max(4.0 * fabs(z[j] / z[u]), 100.0 * tape.scale[u] / tape.scale[v])
     slope = z[u] / z[v] if fabs(z[u]) < slope * z[v] else copysign(slope, z[u])
     cuts.put(j, 1.0)
     cuts.put(u, -2.0 * slope)

@@ -3,9 +3,12 @@
 from libc.math cimport INFINITY, fabs, isfinite
 
 from globopt._core.base.outcome cimport INFEASIBLE, SOLVED, STOPPED, UNBOUNDED
+from globopt._core.base.tolerances cimport CUTOFF_MARGIN, SHORT_SUM_ERROR
 from globopt._core.relax.cuts cimport NO_TERM, PERMANENT
 from globopt._core.tape.ops cimport RATIO
 from globopt._core.tape.tape cimport Tape
+
+cdef double AT_END = 1e-9  # of a range's width
 
 
 cdef int least_ratio(Relaxation relaxation, int j, double sign) except -1 nogil:
@@ -33,7 +36,7 @@ cdef int squeeze(Relaxation relaxation, Ledger ledger, const vector[int]& nodes,
     if ledger is not None and ledger.fun < INFINITY:
         relaxation.found.truncate(0)
         relaxation.found.put(objective, -1.0)
-        relaxation.found.close(NO_TERM, -ledger.fun - 1e-12 * fabs(ledger.fun), PERMANENT)
+        relaxation.found.close(NO_TERM, -ledger.fun - CUTOFF_MARGIN * fabs(ledger.fun), PERMANENT)
         relaxation.add_cut(relaxation.found, 0, 0.0)
     for k in range(2 * count):
         if settled[k]:
@@ -48,7 +51,7 @@ cdef int squeeze(Relaxation relaxation, Ledger ledger, const vector[int]& nodes,
             return outcome
         end = relaxation.bound
         if isfinite(end):
-            end -= 1e-15 * fabs(end)
+            end -= SHORT_SUM_ERROR * fabs(end)
             if sign > 0.0:
                 relaxation.lo[j] = min(max(relaxation.lo[j], end), relaxation.hi[j])
             else:
@@ -60,8 +63,8 @@ cdef int squeeze(Relaxation relaxation, Ledger ledger, const vector[int]& nodes,
                 j = nodes[i]
                 width = relaxation.hi[j] - relaxation.lo[j]
                 if isfinite(width) and relaxation.tape.op[j] != RATIO:
-                    settled[i] = settled[i] or relaxation.z[j] <= relaxation.lo[j] + 1e-9 * width
-                    settled[count + i] = settled[count + i] or relaxation.z[j] >= relaxation.hi[j] - 1e-9 * width
+                    settled[i] = settled[i] or relaxation.z[j] <= relaxation.lo[j] + AT_END * width
+                    settled[count + i] = settled[count + i] or relaxation.z[j] >= relaxation.hi[j] - AT_END * width
         if <int>relaxation.cuts.rhs.size() > 3 * <int>relaxation.envelopes.terms.size() + 20:
             relaxation.drop_slack_cuts(relaxation.envelopes.terms.size())
         if relaxation.clock.expired():

@@ -8,6 +8,7 @@ from libc.string cimport memset
 from globopt._core.base.arrays cimport copy_of
 from globopt._core.base.kernels cimport axpy
 from globopt._core.base.outcome cimport FAILED, SOLVED, UNBOUNDED
+from globopt._core.base.tolerances cimport FEW_ROUNDINGS, LP_TOLERANCE, SHORT_SUM_ERROR
 from globopt._core.lp.simplex cimport BASIC
 from globopt._core.relax.cuts cimport PERMANENT, Separator
 from globopt._core.relax.envelopes cimport ignores_ranges
@@ -120,8 +121,9 @@ cdef class Relaxation:
         cdef const int* nodes = source.node.data() + source.start[i]
         cdef const double* coefs = source.coef.data() + source.start[i]
         cdef double scale = row_scale(self.tape, count, nodes, coefs), constant = fill_dense(self, count, nodes, coefs)
-        v = self.lp.add_row(self.dense.data(), source.rhs[i] - constant - 4e-16 * fabs(constant), INFINITY, scale)
-        if 0.0 < depth < 1e-10 * scale:
+        cdef double lower = source.rhs[i] - constant - FEW_ROUNDINGS * fabs(constant)
+        v = self.lp.add_row(self.dense.data(), lower, INFINITY, scale)
+        if 0.0 < depth < 10.0 * LP_TOLERANCE * scale:
             self.lp.set_tolerance(v, 0.1 * depth)
         if source is not self.cuts:
             self.cuts.append(source, i)
@@ -295,5 +297,5 @@ cdef int add_sum(Relaxation self, int j) except -1:
     for end in (tape.lower[j], tape.upper[j]):
         limit = max(limit, fabs(end) if isfinite(end) else 0.0)
     if tape.scale[j] > limit:  # a constraint's tolerance follows its bound, however wide its range
-        self.lp.set_tolerance(self.slot[j], max(1e-11 * limit, 1e-15 * tape.scale[j]))
+        self.lp.set_tolerance(self.slot[j], max(LP_TOLERANCE * limit, SHORT_SUM_ERROR * tape.scale[j]))
     return 0

@@ -28,6 +28,9 @@ ctypedef pair[double, pair[int, int]] Item  # minus the key; the vertex and its 
 cdef double SOLVER_SHARE = 0.01  # of the gap, as the convex solver's own gap
 cdef long PATIENCE = 1000  # cuts in which a search on a budget must gain a tenth of its gap
 cdef double GROWTH = 1.5  # allows for what the next cut adds to the polytope
+cdef double BRACKET = 1e-13  # relative: the search for a boundary ends within this
+cdef double CUT_RTOL = 1e-13  # asked of the convex problem behind a cut
+cdef double REACH_RTOL = 1e-11  # and of the one that finds how far the set reaches
 
 
 @cython.final
@@ -155,7 +158,7 @@ cdef class CuttingLoop:
                 outer, at_outer = share, value
             rate = dot(self.rank, self.slope.data(), b) - dot(self.rank, self.slope.data(), a)
             share = share - value / rate if rate > 0.0 else outer
-            if share - (inner + at_inner / (at_inner - at_outer) * (outer - inner)) <= 1e-13 * share:
+            if share - (inner + at_inner / (at_inner - at_outer) * (outer - inner)) <= BRACKET * share:
                 break
             if not inner < share < outer:
                 share = 0.5 * (inner + outer)
@@ -282,19 +285,19 @@ cdef class CuttingLoop:
         if self.goal != OUTSIDE:
             self.pose(1.0, factor)
             self.warm_start(vertex)
-            outcome = self.solver.solve(gap, 1e-13)
+            outcome = self.solver.solve(gap, CUT_RTOL)
             limit[0] = -self.solver.bound
         else:
             self.pose(1.0, 0.0)
             self.solver.row_nodes, self.solver.row_weights = self.coordinates, self.slope
             self.solver.row_lower = -intercept
-            outcome = self.solver.solve(gap, 1e-13)
+            outcome = self.solver.solve(gap, CUT_RTOL)
             for k in range(self.rank):
                 self.plane[k] = self.solver.multiplier * self.slope[k]
             limit[0] = -self.solver.multiplier * intercept - self.solver.bound
             if outcome == INFEASIBLE:  # nothing lies beyond the tangent, so cut at the farthest that anything gets
                 self.pose(0.0, 1.0)
-                outcome = self.solver.solve(0.0, 1e-11)
+                outcome = self.solver.solve(0.0, REACH_RTOL)
                 limit[0] = -self.solver.bound
         if outcome != STOPPED:
             self.offer()

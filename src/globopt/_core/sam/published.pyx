@@ -14,6 +14,8 @@ from globopt._core.tape.function cimport Function
 
 cnp.import_array()
 
+cdef double MOST_BYTES = 1e18  # fits a size_t
+
 
 @cython.final
 cdef class Prism:
@@ -44,7 +46,7 @@ cdef class Prism:
         self.vertex = self.heading = self.point = self.normal = self.centre
         self.x.resize(ledger.tape.n)
         self.polytope = VertexGraph(self.n + 1)
-        self.polytope.clock, self.polytope.max_bytes = ledger.clock, <size_t>min(ledger.memory_limit, 1e18)
+        self.polytope.clock, self.polytope.max_bytes = ledger.clock, <size_t>min(ledger.memory_limit, MOST_BYTES)
 
     def run(self):
         """Search until a Stop applies, and return it."""

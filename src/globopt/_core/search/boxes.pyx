@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from globopt._core.base.outcome cimport CUT_OFF, INFEASIBLE, SOLVED, STOPPED
+from globopt._core.base.tolerances cimport CUTOFF_MARGIN, ENDLESS_RANGE, SHORT_SUM_ERROR
 from globopt._core.ledger cimport ENDLESS, RUNNING, STUCK, TIME, Ledger
 from globopt._core.lp.simplex cimport AT_LOWER, AT_UPPER
 from globopt._core.nlp.roles cimport LocalSolver
@@ -24,7 +25,7 @@ cdef int MOST_ROUNDS = 60
 cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
 cdef int MOST_ENDLESS_SPLITS = 3000
 cdef int MOST_FRUITLESS = 3000  # nodes in a row whose LP failed or showed no error
-cdef double FARTHEST = 1e13  # in scales: a range that is still open beyond this has no bound
+cdef double WORTH_A_CUT = 1e-4  # of the best cut's gain
 
 cdef struct Header:
     # A payload is this; the ranges, the cuts' right sides and coefficients; the decisions, the cuts' terms, ends
@@ -247,7 +248,7 @@ cdef class BoxSearch(Subdivision):
             for i in range(<int>self.branching.gain.size()):
                 largest = max(largest, self.branching.gain[i])
             for i in range(<int>self.branching.gain.size()):
-                if not self.branching.gain[i] < 1e-4 * largest:
+                if not self.branching.gain[i] < WORTH_A_CUT * largest:
                     self.relaxation.add_cut(self.relaxation.found, i, self.relaxation.depth[i])
         return 0
 
@@ -278,12 +279,12 @@ cdef class BoxSearch(Subdivision):
         """No better point is so far from an active bound that the reduced cost uses up the gap."""
         cdef double room = self.ledger.fun - self.relaxation.bound, price, reach
         cdef int j, v
-        room += 1e-13 * (fabs(self.ledger.fun) + fabs(self.relaxation.cost_offset))
+        room += CUTOFF_MARGIN * (fabs(self.ledger.fun) + fabs(self.relaxation.cost_offset))
         for j in self.relaxation.bounded:
             v = self.relaxation.slot[j]
             price = self.relaxation.lp.reduced[v]
             if fabs(price) * (self.relaxation.hi[j] - self.relaxation.lo[j]) > room:
-                reach = room / fabs(price) + 1e-15 * fabs(self.relaxation.z[j])
+                reach = room / fabs(price) + SHORT_SUM_ERROR * fabs(self.relaxation.z[j])
                 if price > 0.0 and self.relaxation.lp.state[v] == AT_LOWER:
                     self.relaxation.hi[j] = min(self.relaxation.hi[j], self.relaxation.lo[j] + reach)
                 elif price < 0.0 and self.relaxation.lp.state[v] == AT_UPPER:
@@ -303,9 +304,11 @@ cdef class BoxSearch(Subdivision):
 
     cdef int split_range(self, Node* node, Split* split) except -1 nogil:
         cdef int j = split.node, side
+        cdef bint is_endless
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
         if not isfinite(hi - lo) or node.bound == -INFINITY:
-            self.endless_splits += MOST_ENDLESS_SPLITS + 1 if fabs(split.below) > FARTHEST * self.tape.scale[j] else 1
+            is_endless = fabs(split.below) > ENDLESS_RANGE * self.tape.scale[j]
+            self.endless_splits += MOST_ENDLESS_SPLITS + 1 if is_endless else 1
         for side in range(2):
             if (side == 0) == split.upper_first:
                 self.relaxation.lo[j] = split.above
@@ -318,6 +321,7 @@ cdef class BoxSearch(Subdivision):
     cdef int split_maximum(self, Node* node, int j) except -1 nogil:
         """One child for each argument that can be the largest, starting with the one that is at the LP's point."""
         cdef int k, u, place = 0, largest = self.tape.arg[self.tape.start[j]]
+        cdef double floor = self.relaxation.lo[j] - CUTOFF_MARGIN * fabs(self.relaxation.lo[j])
         while self.maxima[place] != j:
             place += 1
         for k in range(self.tape.start[j], self.tape.start[j + 1]):
@@ -327,7 +331,7 @@ cdef class BoxSearch(Subdivision):
         self.store(node)
         for k in range(self.tape.start[j], self.tape.start[j + 1]):
             u = self.decisions[place] = self.tape.arg[k]
-            if u != largest and self.relaxation.hi[u] >= self.relaxation.lo[j] - 1e-12 * fabs(self.relaxation.lo[j]):
+            if u != largest and self.relaxation.hi[u] >= floor:
                 self.store(node)
         return 0
 

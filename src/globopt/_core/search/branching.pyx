@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite
 
 from globopt._core.base.interval cimport Interval, between, clamped
+from globopt._core.base.tolerances cimport CUTOFF_MARGIN, HUGE
 from globopt._core.relax.cuts cimport NO_TERM, Cuts
 from globopt._core.tape.curves cimport Curve, curve_bend, curve_value
 from globopt._core.tape.ops cimport (
@@ -24,6 +25,12 @@ from globopt._core.tape.tape cimport Tape
 cdef double NEAR_POINT = 0.5  # a split lies this share of the way from the middle to the LP's point
 cdef double UNPRICED = 0.01  # the worth, in gaps, of an error of one scale that the multipliers do not price
 cdef double GROWTH = 10.0  # of the finite part split from an endless range
+cdef double LARGEST_ERROR = 1e3  # in scales
+cdef double ENDLESS_SHARE = 1e6  # stands for the share of a range without end
+cdef double NARROWEST = 1e-13  # of its ends: a range that is not split again
+cdef double NARROWEST_AT_ZERO = 1e-30  # the same around zero, of the root's width
+cdef double LEAST_WORTH = 1e-9  # keeps every term a candidate
+cdef double WIDTH_WORTH = 1e-6  # of a squared width, so that a range counts even at its end
 
 
 @cython.final
@@ -49,7 +56,7 @@ cdef class Branching:
             self.weight[j] = 0.0
             if priced:
                 self.weight[j] = self.secant_price[j] + fabs(self.relaxation.lp.reduced[self.relaxation.slot[j]])
-            self.lasting[j] = min(self.relaxation.envelopes.error[j], 1e3 * self.relaxation.tape.scale[j])
+            self.lasting[j] = min(self.relaxation.envelopes.error[j], LARGEST_ERROR * self.relaxation.tape.scale[j])
         for i in range(<int>self.relaxation.cuts.rhs.size() if priced else 0):
             j = self.relaxation.cuts.term[i]
             if j != NO_TERM:
@@ -85,8 +92,8 @@ cdef class Branching:
         """The width of a range beside its width at the root; 0 if it is as narrow as round-off."""
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
         if not isfinite(hi - lo):
-            return 1e6
-        if hi - lo <= max(1e-13 * max(-lo, hi), 1e-30 * self.root_width[j]):
+            return ENDLESS_SHARE
+        if hi - lo <= max(NARROWEST * max(-lo, hi), NARROWEST_AT_ZERO * self.root_width[j]):
             return 0.0
         return (hi - lo) / self.root_width[j]
 
@@ -113,14 +120,14 @@ cdef class Branching:
             elif op == RATIO:
                 u = v
             a, b = self.share(u), self.share(v)
-            if op == RATIO and u != term and b < 1e6 and a < 1e6:
+            if op == RATIO and u != term and b < ENDLESS_SHARE and a < ENDLESS_SHARE:
                 a = 0.3 * a
             if a + b > 0.0:
                 self.score[u] += worth * a * a / max(a, b) ** 2
                 self.score[v] += worth * b * b / max(a, b) ** 2 if v != u else 0.0
 
     cdef bint choose(self, double room, Split* split) noexcept nogil:
-        cdef int j, attempt
+        cdef int j, attempt, first
         cdef double best = 0.0
         for attempt in range(2):
             for j in self.candidates:
@@ -129,7 +136,8 @@ cdef class Branching:
                 self.score[j] = 0.0
             for j in self.nonconvex:
                 if attempt == 1:  # no error points anywhere, so take the widest range
-                    self.credit(j, max(self.share(self.relaxation.tape.arg[self.relaxation.tape.start[j]]), 1e-9))
+                    first = self.relaxation.tape.arg[self.relaxation.tape.start[j]]
+                    self.credit(j, max(self.share(first), LEAST_WORTH))
                 elif self.lasting[j] > 0.0:
                     self.credit(j, self.lasting[j])
             for j in self.candidates:
@@ -185,7 +193,7 @@ cdef class Branching:
             if not curve_bend(f, whole) & (CONCAVE if sign > 0.0 else CONVEX):
                 continue
             level = self.relaxation.cuts.rhs[i] + room / price
-            level += 1e-12 * (fabs(level) + fabs(slope * split.below))
+            level += CUTOFF_MARGIN * (fabs(level) + fabs(slope * split.below))
             for k in range(2):
                 inner = split.below if k == 0 else split.above
                 outer = whole.lo if k == 0 else whole.hi
@@ -221,11 +229,11 @@ cdef double chord_error(Branching self, int term, int u) noexcept nogil:
     """Roughly how far an argument of a norm or a log-sum-exp is below its chord."""
     cdef double lo = self.relaxation.lo[u], hi = self.relaxation.hi[u], at = clamped(self.relaxation.z[u], lo, hi)
     if not isfinite(hi - lo):
-        return 1e100
+        return HUGE
     if self.share(u) == 0.0:
         return 0.0
-    cdef double error = (at - lo) * (hi - at) + 1e-6 * (hi - lo) ** 2
-    return error if self.relaxation.tape.op[term] == NORM else error * (exp(hi - self.relaxation.hi[term]) + 1e-100)
+    cdef double error = (at - lo) * (hi - at) + WIDTH_WORTH * (hi - lo) ** 2
+    return error if self.relaxation.tape.op[term] == NORM else error * (exp(hi - self.relaxation.hi[term]) + 1.0 / HUGE)
 
 
 cdef int worst_user(Branching self, int node) noexcept nogil:

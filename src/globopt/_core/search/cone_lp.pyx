@@ -7,11 +7,11 @@ from libc.math cimport INFINITY, fabs, isfinite
 from globopt._core.base.arrays cimport copy_of, double_array, fill
 from globopt._core.base.kernels cimport axpy, dot
 from globopt._core.base.outcome cimport SOLVED
+from globopt._core.base.tolerances cimport LP_TOLERANCE
 
 cnp.import_array()
 
 cdef int MOST_TANGENTS = 30
-cdef double TOLERANCE = 1e-11
 cdef double PROGRESS = 1e-10  # a smaller relative fall ends the tangent search
 
 
@@ -30,12 +30,12 @@ cdef Simplex load(object problem, Ledger ledger, int extra):
     for j in range(n):
         lp.set_bounds(j, lower[j], upper[j])
         lp.set_scale(j, scale[j])
-        lp.set_tolerance(j, TOLERANCE * min(scale[j], 1.0))
+        lp.set_tolerance(j, LP_TOLERANCE * min(scale[j], 1.0))
     for i in range(m):
         for j in range(n):
             row[j] = matrix[<size_t>i * n + j]
         v = lp.add_row(row.data(), lower[n + i], upper[n + i], scale[n + i])
-        lp.set_tolerance(v, TOLERANCE * min(scale[n + i], 1.0))
+        lp.set_tolerance(v, LP_TOLERANCE * min(scale[n + i], 1.0))
     return lp
 
 

@@ -9,6 +9,7 @@ from libcpp.vector cimport vector
 from globopt._core.base.arrays cimport fill
 from globopt._core.base.kernels cimport axpy
 from globopt._core.base.outcome cimport SOLVED
+from globopt._core.base.tolerances cimport CONE_ERROR
 from globopt._core.ledger cimport Ledger
 from globopt._core.lp.simplex cimport AT_LOWER, BASIC, Simplex
 from globopt._core.search.cone_lp cimport TangentLP, load
@@ -16,8 +17,6 @@ from globopt._core.search.cones cimport DIRECTION, LENGTH, REACH, Cones, cone_of
 from globopt._core.search.frontier cimport Node
 
 cnp.import_array()
-
-cdef double ROUNDING = 1e-13
 
 
 cdef int solve_cone(Cones cones, Node* node, int first_weight, double offset) except -1 nogil:
@@ -110,7 +109,7 @@ cdef class BasisCones(Cones):
             if multiplier > 0.0:
                 allowed += multiplier * self.room[r]
                 for i in range(self.dimension):  # lowered, so that round-off never blocks a ray
-                    cost = self.ray(node, i)[self.cost_place + 1 + r] - ROUNDING * self.row_size[r]
+                    cost = self.ray(node, i)[self.cost_place + 1 + r] - CONE_ERROR * self.row_size[r]
                     self.pressure[i] += multiplier * cost
 
         for j in range(self.dimension):
@@ -126,7 +125,7 @@ cdef class BasisCones(Cones):
                     if cost < least:
                         least, best_i, best_j, best_steps[0], best_steps[1] = cost, i, j, steps[0], steps[1]
 
-        node.bound = max(node.bound, self.cost_offset + least * (1.0 - ROUNDING))
+        node.bound = max(node.bound, self.cost_offset + least * (1.0 - CONE_ERROR))
         if least < INFINITY:
             self.row.assign(self.dimension, 0.0)
             self.row[best_i] = best_steps[0]

@@ -5,13 +5,13 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from globopt._core.base.arrays cimport fill
+from globopt._core.base.tolerances cimport CANCELLED, ON_BOUNDARY
 from globopt._core.ledger cimport ENDLESS, RUNNING, Ledger
 
 cnp.import_array()
 
-cdef double ON_BOUNDARY = 1e-12  # relative to the region's function at the apex
 cdef double NARROWEST = 1e-13  # a cone whose longest edge is shorter is not split
-cdef double CANCELLED = 4e-16
+cdef double AT_WALL = 1e-9  # relative: a crossing this near is at the rim of the domain
 
 
 cdef class Cones(Subdivision):
@@ -102,7 +102,7 @@ cdef class Cones(Subdivision):
         if not is_due and self.crossing.floor.empty():
             return RUNNING
         self.crossing.leave(self.apex.data(), self.depth, self.heading.data(), 1.0, INFINITY)
-        if self.crossing.at_wall and self.crossing.inner < 1.0 + 1e-9 and not cone_of(node).is_final:
+        if self.crossing.at_wall and self.crossing.inner < 1.0 + AT_WALL and not cone_of(node).is_final:
             return ENDLESS  # the solution lies in the region and on the rim of its domain, where no secant passes it
         if is_due and self.crossing.inner < INFINITY:
             for j in range(self.rank):

@@ -6,12 +6,15 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from globopt._core.base.arrays cimport fill
 from globopt._core.base.kernels cimport axpy
+from globopt._core.base.tolerances cimport HUGE, SHORT_SUM_ERROR
 from globopt._core.tape.tape cimport Tape
 
 cnp.import_array()
 
 cdef double LONG_EDGE = 0.8  # squared, beside the longest
 cdef double LEAST_WEIGHT = 0.01
+cdef double SHORTEST = 1e-26  # a squared edge, beside its squared ends, that is not halved
+cdef double LEAST_SIZE = 1e-4  # of those ends
 
 
 @cython.final
@@ -99,7 +102,7 @@ cdef class SimplexCell:
                 if fabs(m[i * width + c]) > fabs(m[best * width + c]):
                     best = i
             pivot = m[best * width + c]
-            if fabs(pivot) < 1e-100:
+            if fabs(pivot) < 1.0 / HUGE:
                 return False
             for k in range(width):
                 m[best * width + k], m[c * width + k] = m[c * width + k], m[best * width + k]
@@ -124,7 +127,7 @@ cdef class SimplexCell:
             for k in range(d + (value_weight != 0.0)):
                 term = self.row[k] * self.points[v * (d + 1) + k]
                 value, size = value + term, size + fabs(term)
-            least = min(least, value - 1e-15 * size) if isfinite(value) else -INFINITY
+            least = min(least, value - SHORT_SUM_ERROR * size) if isfinite(value) else -INFINITY
         return self.relaxation.set_row(
             self.first_row + i, d + 1 if isfinite(least) else 0, self.nodes.data(), self.row.data(), least
         )
@@ -153,7 +156,7 @@ cdef class SimplexCell:
             j, lo, hi = self.nodes[k], INFINITY if k < d else -INFINITY, -INFINITY
             for i in range(d + 1):
                 value = self.points[i * (d + 1) + k]
-                lo, hi = min(lo, value - 1e-15 * fabs(value)), max(hi, value + 1e-15 * fabs(value))
+                lo, hi = min(lo, value - SHORT_SUM_ERROR * fabs(value)), max(hi, value + SHORT_SUM_ERROR * fabs(value))
             self.relaxation.lo[j] = max(self.relaxation.lo[j], lo)
             self.relaxation.hi[j] = min(self.relaxation.hi[j], hi)
             if self.relaxation.lo[j] > self.relaxation.hi[j]:
@@ -168,7 +171,7 @@ cdef class SimplexCell:
             scale = self.relaxation.tape.scale[self.nodes[k]]
             length += ((self.points[i * (d + 1) + k] - self.points[j * (d + 1) + k]) / scale) ** 2
             size += (self.points[i * (d + 1) + k] / scale) ** 2
-        return length if length > 1e-26 * max(size, 1e-4) else 0.0
+        return length if length > SHORTEST * max(size, LEAST_SIZE) else 0.0
 
     cdef bint choose_edge(self, int* a, int* b) noexcept nogil:
         # The secant's error at the LP's point is about the sum over the edges of their squared lengths, each times

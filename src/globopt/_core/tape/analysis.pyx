@@ -25,6 +25,9 @@ from globopt._core.tape.ops cimport (
 from globopt._core.tape.ranges import tighten
 
 cdef double LARGEST_SCALE = 1e120
+cdef double LEAST_WIDTH = 1e-4  # of a range, beside its distance from zero
+cdef double STEEPEST = 1e6  # the largest guess for a convex curve, beside its squared argument
+cdef double SMALLEST_SCALE = 1e-200
 
 
 cdef inline int sign_bits(const double* lo, const double* hi, int j) noexcept nogil:
@@ -102,7 +105,7 @@ cdef void find_needs(Tape tape) noexcept:
 
 cdef inline double known_scale(Tape tape, int j) noexcept:
     """The width of the range, kept above the round-off of its ends; 0 if that says nothing."""
-    cdef double width = max(tape.hi[j] - tape.lo[j], 1e-4 * min(fabs(tape.lo[j]), fabs(tape.hi[j])))
+    cdef double width = max(tape.hi[j] - tape.lo[j], LEAST_WIDTH * min(fabs(tape.lo[j]), fabs(tape.hi[j])))
     return width if isfinite(width) else 0.0
 
 
@@ -147,7 +150,7 @@ cdef double guess_scale(Tape tape, int j) noexcept:
         t = clamped(0.0, tape.lo[u], tape.hi[u])
         t = t + tape.scale[u] if tape.hi[u] > t else t - tape.scale[u]
         # A search goes to the ends of a finite range. A convex solve stays far below the top of a steep curve.
-        total = LARGEST_SCALE if tape.nonconvex[j] and isfinite(tape.hi[u] - tape.lo[u]) else 1e6 * max(1.0, t * t)
+        total = LARGEST_SCALE if tape.nonconvex[j] and isfinite(tape.hi[u] - tape.lo[u]) else STEEPEST * max(1.0, t * t)
         return min(fabs(curve_value(tape.curve(j), t)), total)
     if tape.op[j] == PRODUCT:
         return tape.scale[u] * tape.scale[v]
@@ -173,7 +176,7 @@ cdef int find_scales(Tape tape) except -1:
                 tape.scale[j] = guess_scale(tape, j)
         if not isfinite(tape.hi[j] - tape.lo[j]):  # a guess must not be lost in the round-off of the range's one end
             tape.scale[j] = max(tape.scale[j], 0.1 * max(tape.lo[j], -tape.hi[j]))
-        if not tape.scale[j] > 1e-200:
+        if not tape.scale[j] > SMALLEST_SCALE:
             tape.scale[j] = 1.0
         if tape.scale[j] > LARGEST_SCALE:
             tape.scale[j] = LARGEST_SCALE

@@ -5,6 +5,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, floor, isfinite, pow
 
 from globopt._core.base.arrays cimport as_doubles, doubles
+from globopt._core.base.tolerances cimport CANCELLED
 from globopt._core.tape.curves cimport Curve, curve_value, tabulate
 from globopt._core.tape.fingerprint cimport fingerprint, same_arguments
 from globopt._core.tape.ops cimport ABS, LINEAR, MAX, OPAQUE, POLYNOMIAL, POWER, PRODUCT, RATIO, VARIABLE, has_domain
@@ -28,7 +29,7 @@ cdef double multiple(Rows a, int i, Rows b, int j) noexcept:
         return 0.0
     cdef double k = a.coef[p] / b.coef[q]
     for t in range(length(a, i)):
-        if a.node[p + t] != b.node[q + t] or fabs(a.coef[p + t] - k * b.coef[q + t]) > 4e-16 * fabs(a.coef[p + t]):
+        if a.node[p + t] != b.node[q + t] or fabs(a.coef[p + t] - k * b.coef[q + t]) > CANCELLED * fabs(a.coef[p + t]):
             return 0.0
     return k
 

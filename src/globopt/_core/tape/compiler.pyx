@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite, isnan
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
+from globopt._core.base.tolerances cimport FORMULA_ERROR
 from globopt._core.tape.builder cimport TapeBuilder
 from globopt._core.tape.fingerprint cimport fingerprint, same_arguments
 from globopt._core.tape.ops cimport LINEAR, VARIABLE
@@ -172,10 +173,10 @@ cdef void constrain(Tape tape, int j, double lower, double upper) noexcept:
         if a < 0.0:
             lower, upper = upper, lower
         # The division rounds, and that alone must not empty the range.
-        slack, j = 1e-14 * fabs(tape.param[j] / a), tape.arg[k]
-        if tape.upper[j] < lower <= tape.upper[j] + slack + 1e-14 * fabs(tape.upper[j]):
+        slack, j = FORMULA_ERROR * fabs(tape.param[j] / a), tape.arg[k]
+        if tape.upper[j] < lower <= tape.upper[j] + slack + FORMULA_ERROR * fabs(tape.upper[j]):
             lower = tape.upper[j]
-        if tape.lower[j] > upper >= tape.lower[j] - slack - 1e-14 * fabs(tape.lower[j]):
+        if tape.lower[j] > upper >= tape.lower[j] - slack - FORMULA_ERROR * fabs(tape.lower[j]):
             upper = tape.lower[j]
     tape.lower[j], tape.upper[j] = max(tape.lower[j], lower), min(tape.upper[j], upper)
 

@@ -5,11 +5,12 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, isfinite, isnan, sqrt
 
 from globopt._core.base.arrays cimport fill
+from globopt._core.base.tolerances cimport HUGE
 
 cnp.import_array()
 
 cdef double PRECISION = 5e-14  # half the relative width of a final bracket
-cdef double FARTHEST = 1e100  # a ray that is still inside here counts as endless
+cdef double STRIDE = 1e4  # the growth of a step, once doubling has taken too long
 
 
 cdef inline double parabola_root(double a, double fa, double b, double fb, double c, double fc) noexcept nogil:
@@ -51,11 +52,11 @@ cdef class Crossing:
         cdef int turn = 0
         self.value(origin, direction, b, &fb)
         while fb < 0.0:
-            if b >= min(limit, FARTHEST):
+            if b >= min(limit, HUGE):
                 self.inner, self.outer, self.at_wall = INFINITY, INFINITY, False
                 return 0
             turn += 1
-            c, fc, a, fa, b = a, fa, b, fb, min(limit, b * (2.0 if turn < 30 else 1e4))
+            c, fc, a, fa, b = a, fa, b, fb, min(limit, b * (2.0 if turn < 30 else STRIDE))
             self.value(origin, direction, b, &fb)
 
         for turn in range(400):

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, M_E, NAN, copysign, exp, fabs, fmod, isfinite, log, pow, sqrt
 
 from globopt._core.base.interval cimport between, clamped, lowered, outward, raised
+from globopt._core.base.tolerances cimport FEW_ROUNDINGS, FLAT_ROOT_ERROR, ROOT_ERROR, ROUNDING, TINY
 from globopt._core.tape.ops cimport (
     ABS,
     CONCAVE,
@@ -22,6 +23,9 @@ from globopt._core.tape.ops cimport (
 cdef double[2] AT_ZERO = [1.0, 0.0]
 cdef double[2] AT_ONE_OVER_E = [1.0, 1.0 / M_E]
 cdef double[1] NOWHERE = [0.0]
+
+cdef double OFF_POLE = 1e-16  # of a range: where a tangent is taken in place of a vertical one
+cdef double SAME_CONTACT = 1e-9  # relative: ends the search for an envelope
 
 
 cdef inline const double* following(const double* counted) noexcept nogil:
@@ -45,10 +49,10 @@ cdef double rounding(Curve f, double t, double value) noexcept nogil:
     cdef double size = 0.0
     cdef int i
     if f.op != POLYNOMIAL or not isfinite(value):
-        return 4.5e-16 * fabs(value)
+        return FEW_ROUNDINGS * fabs(value)
     for i in range(<int>f.table[0], 0, -1):
         size = size * fabs(t) + fabs(f.table[i])
-    return 2.3e-16 * f.table[0] * size
+    return ROUNDING * f.table[0] * size
 
 
 cdef inline double power(double t, double p) noexcept nogil:
@@ -203,22 +207,22 @@ cdef Interval solution(Curve f, double level, Interval t) noexcept nogil:
     cdef Interval found
     if f.op == POLYNOMIAL:
         found = crossing(f.table + 1, <int>f.table[0], 0, level, t)
-        error = rounding(f, found.lo, level) / max(fabs(curve_slope(f, found.lo)), 1e-300)
+        error = rounding(f, found.lo, level) / max(fabs(curve_slope(f, found.lo)), TINY)
         return between(lowered(found.lo, error), raised(found.hi, error))
     if f.op == X_LOG_X:
         t.hi = min(t.hi, max(level, M_E))
         for _ in range(50):
             root = 0.5 * (t.lo + t.hi)
             t = between(root, t.hi) if (curve_value(f, root) < level) == (root > 1.0 / M_E) else between(t.lo, root)
-        return between(t.lo * (1.0 - 1e-7), t.hi * (1.0 + 1e-7))  # near its minimum the curve is flat to round-off
+        return between(t.lo * (1.0 - FLAT_ROOT_ERROR), t.hi * (1.0 + FLAT_ROOT_ERROR))
     if f.op == EXP or f.op == LOG:
         root = log(level) if f.op == EXP else exp(level)
-        return outward(root, root if f.op == EXP else max(root, 1e-300))  # an underflow must not empty the domain
+        return outward(root, root if f.op == EXP else max(root, TINY))  # an underflow must not empty the domain
     if f.op != ABS and f.op != POWER:
         return t
     root = fabs(level) if f.op == ABS else power(fabs(level), 1.0 / f.exponent)
     root = -root if t.lo < 0.0 else root
-    error = 2e-14 * fabs(root)  # 1 / exponent is itself rounded
+    error = ROOT_ERROR * fabs(root)  # 1 / exponent is itself rounded
     return between(lowered(root, error), raised(root, error))
 
 
@@ -279,7 +283,7 @@ cdef int curve_trend(Curve f, Interval t) noexcept nogil:
 
 
 cdef bint tangent(Curve f, double sign, Interval t, double at, Line* line) noexcept nogil:
-    cdef double value, step = 1e-16 * (t.hi - t.lo if isfinite(t.hi - t.lo) else 1.0)
+    cdef double value, step = OFF_POLE * (t.hi - t.lo if isfinite(t.hi - t.lo) else 1.0)
     if f.op == EXP:
         at = min(at, 600.0)
     elif f.op == ABS and at == 0.0:
@@ -290,7 +294,7 @@ cdef bint tangent(Curve f, double sign, Interval t, double at, Line* line) noexc
     line.slope = sign * curve_slope(f, at)
     line.intercept = value - line.slope * at
     if f.op != ABS:
-        line.intercept -= rounding(f, at, value) + 2.3e-16 * fabs(line.slope * at)
+        line.intercept -= rounding(f, at, value) + ROUNDING * fabs(line.slope * at)
     return isfinite(line.slope) and isfinite(line.intercept)
 
 
@@ -326,7 +330,7 @@ cdef double lowest(Curve f, double sign, double slope, Interval t, double* where
             x = candidates[k]
             value = sign * curve_value(f, x)
             if isfinite(value):  # otherwise the leading term decides
-                value -= slope * x + rounding(f, x, value) + 2.3e-16 * fabs(slope * x)
+                value -= slope * x + rounding(f, x, value) + ROUNDING * fabs(slope * x)
             if value < least:
                 least, where[0] = value, x
     return least
@@ -345,7 +349,7 @@ cdef bint envelope(Curve f, double sign, Interval t, double at, Line* line) noex
             contacts.lo = where
         else:
             contacts.hi = where
-        if fabs(where - at) <= 1e-9 * fabs(at) or not secant(f, sign, contacts, &chord):
+        if fabs(where - at) <= SAME_CONTACT * fabs(at) or not secant(f, sign, contacts, &chord):
             break
         chord.intercept = lowest(f, sign, chord.slope, t, &where)
         if chord.intercept + chord.slope * at > line.intercept + line.slope * at:

@@ -7,6 +7,7 @@ from libcpp.mutex cimport mutex
 from libcpp.vector cimport vector
 
 from globopt._core.base.arrays cimport copy_of, double_array, fill
+from globopt._core.base.tolerances cimport BLACK_BOX_FLOOR, CONTRADICTION, HUGE
 
 from globopt.errors import ModelError
 
@@ -15,9 +16,7 @@ cnp.import_array()
 ctypedef double (*LowLevelValue)(int, double*, void*) noexcept nogil
 ctypedef void (*LowLevelGradient)(int, double*, double*, void*) noexcept nogil
 
-cdef double FARTHEST = 1e100
 cdef int REMEMBERED_TANGENTS = 24
-cdef double CONTRADICTION = 1e-7  # relative; leaves room for the function's own round-off
 
 
 cdef class Function:
@@ -62,7 +61,7 @@ cdef class BlackBoxFunction(Function):
         cdef bint finite, consistent
         cdef int i, k
         for i in range(self.arity):
-            if not fabs(y[i]) < FARTHEST:  # a step of ours has overflowed, which is no fault of the function
+            if not fabs(y[i]) < HUGE:  # a step of ours has overflowed, which is no fault of the function
                 value[0] = NAN
                 for k in range(self.arity if gradient != NULL else 0):
                     gradient[k] = NAN
@@ -117,11 +116,11 @@ cdef class BlackBoxFunction(Function):
     cdef bint lies_above(
         self, const double* y, double value, const double* base, double base_value, const double* gradient
     ) noexcept nogil:
-        cdef double tangent = base_value, size = fabs(value) + fabs(base_value) + 1e-6 * self.largest
+        cdef double tangent = base_value, size = fabs(value) + fabs(base_value) + BLACK_BOX_FLOOR * self.largest
         cdef int i
         for i in range(self.arity):
             tangent += gradient[i] * (y[i] - base[i])
-            size += fabs(gradient[i]) * (fabs(y[i] - base[i]) + 1e-6 * fabs(y[i]))
+            size += fabs(gradient[i]) * (fabs(y[i] - base[i]) + BLACK_BOX_FLOOR * fabs(y[i]))
         return value >= tangent - CONTRADICTION * size
 
     cdef bint agrees_with_tangents(

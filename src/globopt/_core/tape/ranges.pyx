@@ -13,13 +13,11 @@ from globopt._core.base.interval cimport (
     raised,
     times,
 )
+from globopt._core.base.tolerances cimport FEW_ROUNDINGS, FORMULA_ERROR, HUGE, OVERLAP, TINY
 from globopt._core.tape.curves cimport curve_image, curve_preimage
 from globopt._core.tape.ops cimport LINEAR, LOG_SUM_EXP, MAX, NORM, PRODUCT, RATIO, SQUARE_RATIO, is_curve
 
-cdef double ROUNDING = 4.5e-16
-cdef double OVERLAP = 1e-11  # ranges that miss each other by less, relatively, are taken to touch
 cdef double PROGRESS = 0.02  # a round that narrows no range by this share is the last
-cdef double HUGE = 1e100  # a bound beyond this is of no use, and would overflow in cuts
 
 cdef struct State:
     double* lo
@@ -65,7 +63,7 @@ cdef double sum_ends(Tape tape, int j, const double* lo, const double* hi, Sum* 
         accumulate(&low, min(a, b))
         accumulate(&high, max(a, b))
     least[0], most[0] = low, high
-    return ROUNDING * sqrt(tape.start[j + 1] - tape.start[j] + 1.0)
+    return FEW_ROUNDINGS * sqrt(tape.start[j + 1] - tape.start[j] + 1.0)
 
 
 cdef inline Interval range_of_sum(const Sum* least, const Sum* most, double rounding) noexcept nogil:
@@ -97,14 +95,14 @@ cdef Interval enclose(Tape tape, int j, const double* lo, const double* hi) noex
         return divided(u, v)
     if op == SQUARE_RATIO:
         u = between(nearest_to_zero(u), farthest_from_zero(u))
-        return divided(multiplied(u, u), between(max(v.lo, 0.0), max(v.hi, 1e-300)))
+        return divided(multiplied(u, u), between(max(v.lo, 0.0), max(v.hi, TINY)))
     if op == NORM:
         v = between(0.0, 0.0)
         for k in range(count):
             u = range_of(lo, hi, arg[k])
             v.lo += nearest_to_zero(u) * nearest_to_zero(u)
             v.hi += farthest_from_zero(u) * farthest_from_zero(u)
-        return outward(sqrt(v.lo) * (1.0 - count * ROUNDING), sqrt(v.hi) * (1.0 + count * ROUNDING))
+        return outward(sqrt(v.lo) * (1.0 - count * FEW_ROUNDINGS), sqrt(v.hi) * (1.0 + count * FEW_ROUNDINGS))
     if op != MAX and op != LOG_SUM_EXP:
         return between(-INFINITY, INFINITY)
     for k in range(count):
@@ -114,7 +112,8 @@ cdef Interval enclose(Tape tape, int j, const double* lo, const double* hi) noex
         for k in range(count):
             v = between(v.lo + exp(lo[arg[k]] - u.lo), v.hi + exp(hi[arg[k]] - u.hi))
         return between(
-            lowered(u.lo + log(v.lo), 1e-14 * (1.0 + fabs(u.lo))), raised(u.hi + log(v.hi), 1e-14 * (1.0 + fabs(u.hi)))
+            lowered(u.lo + log(v.lo), FORMULA_ERROR * (1.0 + fabs(u.lo))),
+            raised(u.hi + log(v.hi), FORMULA_ERROR * (1.0 + fabs(u.hi)))
         )
     return u
 
@@ -188,7 +187,7 @@ cdef void narrow_factor(State* state, int factor, Interval product, Interval oth
 cdef void reverse_combination(Tape tape, int j, State* state) noexcept nogil:
     cdef int k, count = tape.start[j + 1] - tape.start[j], able = 0, last = 0
     cdef const int* arg = tape.arg.data() + tape.start[j]
-    cdef double near, far, room = state.hi[j] * state.hi[j] * (1.0 + 1e-14), short = state.lo[j] * state.lo[j]
+    cdef double near, far, room = state.hi[j] * state.hi[j] * (1.0 + FORMULA_ERROR), short = state.lo[j] * state.lo[j]
     if tape.op[j] != NORM:
         for k in range(count):
             narrow(state, arg[k], -INFINITY, state.hi[j])
@@ -197,11 +196,11 @@ cdef void reverse_combination(Tape tape, int j, State* state) noexcept nogil:
         if able == 1 and tape.op[j] == MAX:
             narrow(state, last, state.lo[j], INFINITY)
         return
-    short *= 1.0 - 1e-14
+    short *= 1.0 - FORMULA_ERROR
     for k in range(count):
         near = nearest_to_zero(range_of(state.lo, state.hi, arg[k]))
         far = farthest_from_zero(range_of(state.lo, state.hi, arg[k]))
-        room, short = room - near * near, short - far * far * (1.0 + 1e-14)
+        room, short = room - near * near, short - far * far * (1.0 + FORMULA_ERROR)
     for k in range(count):
         near = nearest_to_zero(range_of(state.lo, state.hi, arg[k]))
         far = farthest_from_zero(range_of(state.lo, state.hi, arg[k]))

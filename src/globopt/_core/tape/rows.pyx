@@ -5,6 +5,7 @@ cimport numpy as cnp
 from libc.math cimport fabs
 
 from globopt._core.base.arrays cimport as_doubles, as_ints, double_array, doubles, int_array, ints, zeros
+from globopt._core.base.tolerances cimport CANCELLED, LARGEST
 
 cdef extern from *:
     """
@@ -19,7 +20,6 @@ cdef extern from *:
 
 cnp.import_array()
 
-cdef double CANCELLED = 4e-16
 cdef Py_ssize_t MOST_ENTRIES = 500_000_000
 
 
@@ -34,7 +34,7 @@ cdef int merge(vector[Entry]& entries) except -1:
             total += entries[i].second
             size += fabs(entries[i].second)
             i += 1
-        if not fabs(total) <= CANCELLED * min(size, 1e308):
+        if not fabs(total) <= CANCELLED * min(size, LARGEST):
             entries[kept] = Entry(node, total)
             kept += 1
     entries.resize(kept)
@@ -83,7 +83,7 @@ cdef class Mixer:
         sort_by_node(self.entries)
         for k in range(self.entries.size()):
             slot = self.entries[k].first
-            if not fabs(self.total[slot]) <= CANCELLED * min(self.size[slot], 1e308):
+            if not fabs(self.total[slot]) <= CANCELLED * min(self.size[slot], LARGEST):
                 target.node.push_back(slot + self.first)
                 target.coef.push_back(self.total[slot])
             self.total[slot] = self.size[slot] = 0.0

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memset
 
 from globopt._core.base.arrays cimport copy_of, double_array, fill
 from globopt._core.base.kernels cimport axpy, dot
+from globopt._core.base.tolerances cimport CURVED_MISS, ROW_ROUND_OFF, SHORT_SUM_ERROR
 from globopt._core.tape.curves cimport curve_slope, curve_value
 from globopt._core.tape.ops cimport (
     LINEAR,
@@ -130,13 +131,13 @@ cdef class Tape:
                     size += fabs(self.coef[k] * z[self.arg[k]])
             if not isfinite(excess):
                 return 0
-            excess -= tolerance * max(fabs(bound), min(1.0, size)) + 4e-13 * size
+            excess -= tolerance * max(fabs(bound), min(1.0, size)) + ROW_ROUND_OFF * size
             if excess > 0.0:
-                if self.affine[j] or excess > 1e-3 * max(size, 1.0):
+                if self.affine[j] or excess > CURVED_MISS * max(size, 1.0):
                     return 0
                 if noise.empty():
                     sensitivities(self, z, noise)
-                if not excess <= tolerance * min(1.0, noise[j]) + 1e-15 * noise[j] < INFINITY:
+                if not excess <= tolerance * min(1.0, noise[j]) + SHORT_SUM_ERROR * noise[j] < INFINITY:
                     return 0
         return 1
 

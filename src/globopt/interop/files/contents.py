@@ -12,9 +12,9 @@ import numpy as np
 from globopt.modeling import functions
 from globopt.modeling.constraint import Constraint
 from globopt.modeling.expression import Expression, Variable
+from globopt.tolerances import NO_BOUND
 
 MAX_COLUMNS = 2_000_000
-INFINITY = 1e20  # a bound or right-hand side of this size is no limit, as both formats have it
 MAX_DENSE = 100_000  # entries; a larger matrix stays sparse
 
 
@@ -38,7 +38,7 @@ def quoted(word: str) -> str:
 
 
 def as_limit(value: float) -> float:
-    return value if abs(value) < INFINITY else math.copysign(math.inf, value)
+    return value if abs(value) < NO_BOUND else math.copysign(math.inf, value)
 
 
 @dataclass(slots=True)
@@ -60,7 +60,7 @@ class Row:
 
     def check_limits(self, line: int) -> None:
         if not (self.lower < math.inf and self.upper > -math.inf):
-            raise LineError(line, f"no point can meet a right-hand side of {INFINITY:g} or more, which is infinite")
+            raise LineError(line, f"no point can meet a right-hand side of {NO_BOUND:g} or more, which is infinite")
 
 
 @dataclass

@@ -25,9 +25,12 @@ from globopt.structure.refusal import NoBound, Refusal
 from globopt.structure.regions import KeepOut, Region, split_keep_out
 from globopt.structure.substitution import replace_variables
 from globopt.subproblems.solvers import convex_solver
+from globopt.tolerances import ENCLOSING_MARGIN
 
 # The first simplex reaches this far past the set that it covers, so that round-off in p cannot discard its rim.
 _MARGIN = 0.01
+_START_SHARE = 1e-3  # of the gap, for the convex problem that gives the start
+_START_RTOL = 1e-9  # and its relative gap at most
 
 
 class PenaltyProblem(NamedTuple):
@@ -72,7 +75,9 @@ def _prepare(task: Task, convex: Tape, regions: list[Region]) -> PenaltyProblem 
     """Establish the paper's assumptions, or settle the problem on the way."""
     ledger = task.ledger
     solver = convex_solver(convex, ledger.clock)
-    outcome = solver.minimize([convex.objective], [1.0], 1e-3 * ledger.atol, min(1e-9, 1e-3 * ledger.rtol))
+    outcome = solver.minimize(
+        [convex.objective], [1.0], _START_SHARE * ledger.atol, min(_START_RTOL, _START_SHARE * ledger.rtol)
+    )
     start = solver.point
     if outcome == Outcome.UNBOUNDED:
         return Refusal(
@@ -131,6 +136,6 @@ def _on_simplex(convex: Tape, region: Region, chart: Chart, start: Floats) -> Pe
         return not_convex_around("bbp")
     tape, nodes = penalised
     corners = [tape.values(corner)[tape.objective] for corner in np.eye(tape.n + 1, tape.n)]
-    ceiling = max(corners) + 1e-9 * np.abs(corners).max()
+    ceiling = max(corners) + ENCLOSING_MARGIN * np.abs(corners).max()
     nodes = [node for node in nodes if tape.terms(node)[0]]  # a constant row holds, since it does at the start
     return PenaltyProblem(chart, tape, nodes, TapeFunction(forbidden[0]), chart.coordinates(start), ceiling)

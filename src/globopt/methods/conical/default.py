@@ -21,9 +21,11 @@ from globopt.methods.conical.spaces import LinearKeepOut, basis_space, image_spa
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.result import Status
 from globopt.structure.refusal import Refusal
+from globopt.tolerances import FLAT_SLOPE, HUGE
 
 # Measured: the basis's space, which has the surrogate bound, wins with up to this many dimensions per unit of rank.
 _SURROGATE_GAIN = 2.5
+_CLEAR_RISE = 1e-12  # of its terms: a slope far out that is worth trying
 
 
 class Apex(NamedTuple):
@@ -107,14 +109,16 @@ def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) ->
     step: float | None = 0.0
     if problem.function is not None:
         y, heading = problem.image @ x + problem.image_offset, problem.image @ ray
-        heading[np.abs(heading) <= 1e-13 * (np.abs(problem.image) @ np.abs(ray))] = 0.0
+        heading[np.abs(heading) <= FLAT_SLOPE * (np.abs(problem.image) @ np.abs(ray))] = 0.0
         value, slope = problem.function(y)
         if value < 0:
             step = 2 * Crossing(problem.function, problem.floor).distance(y, heading)
             # A convex function that rises keeps rising, but so far out the rise may be round-off.
-            far = y + min(step, 1e100) * heading
+            far = y + min(step, HUGE) * heading
             slope = problem.function(far)[1]
-            step = step if step < math.inf and slope @ heading > 1e-12 * (np.abs(slope) @ np.abs(heading)) else None
+            step = (
+                step if step < math.inf and slope @ heading > _CLEAR_RISE * (np.abs(slope) @ np.abs(heading)) else None
+            )
         elif not slope @ heading >= 0:
             step = None
     if step is not None and task.tape.is_feasible(start := x + step * ray, task.ledger.tolerance):

@@ -17,11 +17,12 @@ from globopt.structure.image import Image
 from globopt.structure.refusal import Refusal
 from globopt.structure.regions import split_keep_out
 from globopt.structure.substitution import is_convex_above
+from globopt.tolerances import CONE_NOISE, EDGE_FLOOR, ELIMINATED
 
 _BASIC, _AT_UPPER, _FREE = 0, 2, 3  # states of the simplex method
 _MOST_ENTRIES = 20_000_000
 _MOST_ORTHANTS = 64
-_ROUNDING = 1e-13
+_FIRST_STEP = 1e-3  # of a guessed length, in the search for a boundary
 
 
 class LinearKeepOut(NamedTuple):
@@ -200,7 +201,7 @@ def _lengths(
     crossing, lengths = Crossing(problem.function, problem.floor), guesses.copy()
     for i, image in enumerate(images):
         ways = (image, -image) if two_sided[i] else (image,)
-        finite = [step for way in ways if 0 < (step := crossing.distance(apex, way, 1e-3 * guesses[i])) < np.inf]
+        finite = [step for way in ways if 0 < (step := crossing.distance(apex, way, _FIRST_STEP * guesses[i])) < np.inf]
         if finite:
             lengths[i] = sum(finite) / len(finite)
     return lengths
@@ -222,7 +223,7 @@ def _first_cones(steps: Floats, data: Floats, two_sided: NDArray[np.bool_]) -> t
 def _product(left: Floats, right: Floats) -> Floats:
     """``left @ right.T``, with exact zeros where the terms cancel."""
     product: Floats = left @ right.T
-    product[np.abs(product) <= _ROUNDING * (np.abs(left) @ np.abs(right).T)] = 0.0
+    product[np.abs(product) <= CONE_NOISE * (np.abs(left) @ np.abs(right).T)] = 0.0
     return product
 
 
@@ -231,7 +232,7 @@ def _solve(matrix: Floats, sides: Floats, column_scale: Floats, row_scale: Float
     inverse = np.linalg.inv(matrix * column_scale / row_scale[:, None]) * column_scale[:, None] / row_scale
     solution: Floats = inverse @ sides
     solution += inverse @ (sides - matrix @ solution)
-    noise = 1e-15 * np.abs(inverse) @ (np.abs(matrix) @ np.abs(solution))
-    noise += 1e-28 * column_scale[:, None] * np.abs(solution / column_scale[:, None]).max(axis=0, initial=0.0)
+    noise = ELIMINATED * np.abs(inverse) @ (np.abs(matrix) @ np.abs(solution))
+    noise += EDGE_FLOOR * column_scale[:, None] * np.abs(solution / column_scale[:, None]).max(axis=0, initial=0.0)
     solution[np.abs(solution) <= noise] = 0.0
     return solution

@@ -20,8 +20,10 @@ from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.ratio import AFFINE, Ratio, split_largest_ratio, split_ratio
 from globopt.structure.refusal import Refusal
 from globopt.subproblems.solvers import convex_solver
+from globopt.tolerances import NUMERATOR_SIGN
 
 _MOST_STEPS = 100
+_STEP_RTOL = 1e-3  # a step needs only the sign of its minimum, and a rough size
 _WRONG_SIGN = Refusal(
     "The numerator has the wrong sign for Dinkelbach's method (for a Sharpe ratio: no portfolio has a positive excess "
     "return), so its subproblems are not convex."
@@ -75,7 +77,7 @@ def _start(task: Task, ratio: Ratio) -> Callable[[], Verdict | Refusal] | Refusa
     if outcome == Outcome.UNBOUNDED:
         start = _negative_along(task, parametric, start, ray)
     top = parametric.parts(start)[0]
-    if (curvature == CONVEX and least > 0) or (curvature == CONCAVE and least < -1e-9 * abs(top) and top < 0):
+    if (curvature == CONVEX and least > 0) or (curvature == CONCAVE and least < -NUMERATOR_SIGN * abs(top) and top < 0):
         return _WRONG_SIGN
     return partial(_one_ratio, task, parametric, start, ray)
 
@@ -129,7 +131,7 @@ def _largest_ratio(task: Task, ratios: list[Ratio]) -> Verdict | Refusal:
         if not analyse(problem, 0) or problem.nonconvex_nodes():
             return _WRONG_SIGN
         solver = convex_solver(problem, ledger.clock)
-        solver.minimize([problem.objective], [1.0], 0.02 * ledger.gap_allowed(level) if sizes else 0.0, 1e-3)
+        solver.minimize([problem.objective], [1.0], 0.02 * ledger.gap_allowed(level) if sizes else 0.0, _STEP_RTOL)
         task.offer(solver)
         ledger.nit += 1
         bound = solver.bound if solver.bound == math.inf else level

@@ -13,6 +13,8 @@ from globopt.structure.ratio import Ratio
 from globopt.subproblems.solvers import convex_solver
 
 _MOST_STEPS = 200
+_FULL_RTOL = 1e-9  # for a problem whose minimum matters
+_STEP_RTOL = 1e-3  # a step needs only the sign of its minimum, and a rough size
 
 
 class Parametric:
@@ -31,7 +33,7 @@ class Parametric:
         values = self.tape.values(x)
         return float(values[self.nodes[0]]), float(values[self.nodes[1]])
 
-    def minimise(self, top: float, bottom: float, atol: float = 0.0, rtol: float = 1e-9) -> int:
+    def minimise(self, top: float, bottom: float, atol: float = 0.0, rtol: float = _FULL_RTOL) -> int:
         """Minimise a weighted sum of the numerator and the denominator, offer the point, and return the Outcome."""
         used = [(node, weight) for node, weight in zip(self.nodes, (top, bottom), strict=True) if weight]
         outcome = self.solver.minimize([node for node, _ in used], [weight for _, weight in used], atol, rtol)
@@ -45,7 +47,7 @@ class Parametric:
         ledger, x = self.ledger, self.ledger.x
         q = min(max(level - self.ratio.offset, self.lowest), self.highest)
         size = 0.0 if x is None else self.parts(x)[1]
-        self.minimise(1.0, -q, 0.02 * ledger.gap_allowed(level) * size, 1e-3)
+        self.minimise(1.0, -q, 0.02 * ledger.gap_allowed(level) * size, _STEP_RTOL)
         ledger.nit += 1
         # numerator - q * denominator >= least everywhere. Divide by the denominator.
         least, (smallest, largest) = self.solver.bound, self.ratio.denominator_range

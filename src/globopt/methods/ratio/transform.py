@@ -19,8 +19,9 @@ from globopt.methods.task import Task, Verdict
 from globopt.structure.asymptotes import follow_ray
 from globopt.structure.ratio import AFFINE, Ratio
 from globopt.subproblems.solvers import convex_solver
+from globopt.tolerances import FLAT_TRANSFORM
 
-_FLAT = 1e-7  # t counts as 0 where its terms are this small beside those of y
+_RTOL = 1e-9  # asked of the transformed problem
 
 
 def solve_transformed(task: Task, ratio: Ratio, parametric: Parametric, start: Floats) -> Verdict | None:
@@ -45,7 +46,7 @@ def solve_transformed(task: Task, ratio: Ratio, parametric: Parametric, start: F
         return None
 
     solver = convex_solver(tape, ledger.clock)
-    outcome = solver.minimize([tape.objective], [1.0], 0.1 * ledger.atol * bottom * fixes_bottom, 1e-9)
+    outcome = solver.minimize([tape.objective], [1.0], 0.1 * ledger.atol * bottom * fixes_bottom, _RTOL)
     ledger.nit += 1
     point = solver.point
     if outcome == Outcome.UNBOUNDED:
@@ -79,7 +80,7 @@ def _at_infinity(task: Task, parametric: Parametric, start: Floats, ray: Floats,
     ledger, (lo, hi) = task.ledger, task.tape.all_ranges()
     if np.isfinite(hi[: task.tape.n] - lo[: task.tape.n]).all():
         return None
-    found = follow_ray(task.tape, start, ray, _FLAT)
+    found = follow_ray(task.tape, start, ray, FLAT_TRANSFORM)
     if found is not None and found.limit == -math.inf:  # a small slope of the denominator may be real
         found = follow_ray(task.tape, start, ray)
     if found is None:

@@ -26,6 +26,7 @@ from globopt.structure.ratio import split_ratio
 from globopt.structure.refusal import NoBound, Refusal, no_bound
 from globopt.structure.rules.quadratics import split_products
 from globopt.subproblems.solvers import convex_solver, is_linear
+from globopt.tolerances import ENCLOSING_MARGIN
 
 HIGHEST_RANK = 49
 MOST_VERTICES = 3_000_000  # under auto; beyond this, or when the cuts stall, the next method takes over
@@ -34,6 +35,10 @@ _HEADROOM = 1.25  # keeps the ceiling clear of the points that matter
 
 DIFFERENCE, OF_DIFFERENCE = "convex less convex", "a rising function of convex less convex"
 QUOTIENT, OUTSIDE = "convex over convex", "reverse convex"
+_FACE_RTOL = 1e-6  # asked of the problems that place the first simplex
+_FLOOR_RTOL = 1e-9  # and of the one that places its floor
+_SPARE = 1e-3  # added to a size, as a share of it
+_LEAST_SIZE = 1e-6  # beside a neighbouring size
 
 
 def plan(task: Task) -> Plan | Refusal:
@@ -110,7 +115,7 @@ class _Run:
         self.points: list[Floats] = []
         self.apex: Floats | None = None  # outside a region: the minimiser of the convex part
 
-    def least(self, nodes: list[int], weights: list[float], rtol: float = 1e-6) -> float:
+    def least(self, nodes: list[int], weights: list[float], rtol: float = _FACE_RTOL) -> float:
         """A bound on the least weighted sum. It is inf if nothing is feasible."""
         outcome, point = self.solver.minimize(nodes, weights, 0.0, rtol), self.solver.point
         if outcome == Outcome.SOLVED and point is not None:
@@ -120,7 +125,7 @@ class _Run:
 
     def cut(self) -> Verdict | Refusal:
         ledger, goal = self.ledger, self.form.goal
-        floor = max(self.least([self.height], [1.0], 1e-9), self.tape.range(self.height)[0])
+        floor = max(self.least([self.height], [1.0], _FLOOR_RTOL), self.tape.range(self.height)[0])
         stop = ledger.certify(floor if goal == Goal.OUTSIDE or floor == math.inf else -math.inf)
         if stop == Stop.RUNNING and goal == Goal.OUTSIDE and self.points:
             self.apex = proven_minimiser(self.task, self.solver, self.height)
@@ -154,9 +159,9 @@ class _Run:
             if ceiling == math.inf:
                 return no_bound(self.tape, self.height)
         else:
-            cap = best + 1e-3 * abs(best)
+            cap = best + _SPARE * abs(best)
             ceiling = cap * top if goal == Goal.QUOTIENT else cap + top if goal == Goal.DIFFERENCE else cap
-        room = max(ceiling - floor, 1e-3 * abs(floor), 1e-6 * (top - bottom)) or 1.0
+        room = max(ceiling - floor, _SPARE * abs(floor), _LEAST_SIZE * (top - bottom)) or 1.0
         loop.start(corners, fences, floor, floor + _HEADROOM * room, cap, best)
         if not self.task.is_auto:
             return Verdict(loop.run(0))
@@ -194,14 +199,14 @@ class _Run:
         widths = np.where(np.isfinite(hi), hi - lo, tape.scales()[nodes])
         if ask and not factors and len(self.points) > 2:
             spread = np.max([tape.values(x)[nodes] for x in self.points], axis=0) - lo
-            widths = np.where(spread > 1e-3 * widths, spread, widths)
-        widths = np.maximum(widths, 1e-6 * np.maximum(np.abs(lo), 1e-3 * tape.scales()[nodes]))
+            widths = np.where(spread > _SPARE * widths, spread, widths)
+        widths = np.maximum(widths, _LEAST_SIZE * np.maximum(np.abs(lo), _SPARE * tape.scales()[nodes]))
         reach = float(((hi - lo) / widths).sum())
         if ask and not factors:
             reach = min(reach, -self.least(nodes, (-1 / widths).tolist()) - float((lo / widths).sum()))
         if not reach < math.inf:
             return no_bound(tape, nodes[int(np.argmax(hi))])
-        edges = (max(reach, 0.0) * (1 + 1e-9) + 1e-6) * widths
+        edges = (max(reach, 0.0) * (1 + ENCLOSING_MARGIN) + _LEAST_SIZE) * widths
         return lo, np.minimum(hi, lo + edges), np.vstack([lo, lo + np.diag(edges)])
 
     def function(self, lo: Floats, hi: Floats) -> tuple[TapeFunction, list[tuple[Floats, float]]] | Refusal:

@@ -25,10 +25,13 @@ from globopt.structure.ratio import split_ratio
 from globopt.structure.refusal import Refusal
 from globopt.structure.substitution import replace_variables
 from globopt.subproblems.solvers import convex_solver
+from globopt.tolerances import CONE_NOISE, TINY
 
 _HEADROOM = 1.1
 _INTERIOR = 1e-9  # how far inside a constraint, relative to its spread over the simplex, a point counts as interior
 _THICKNESS = 2e-13  # given to a flat set, so that round-off does not decide the polytope's structure
+_FLOOR_RTOL = 1e-7  # asked of the least numerator
+_ROUGH_RTOL = 1e-3  # asked of the deepest point
 _NOT_POSITIVE = Refusal(
     "The published sam needs a numerator that is positive on the feasible set or, to maximise, at a feasible point "
     "that it can find."
@@ -128,7 +131,7 @@ def _positive_fraction(task: Task, forms: list[_Form]) -> _Fraction | Verdict | 
     for f, g, offset, is_reciprocal in forms:
         tape, (denominator,) = convex_part(task.tape, f, [g])
         solver = convex_solver(tape, task.ledger.clock)
-        outcome = solver.minimize([tape.objective], [1.0], 0.0, 1e-7)
+        outcome = solver.minimize([tape.objective], [1.0], 0.0, _FLOOR_RTOL)
         if outcome == Outcome.SOLVED and solver.bound > 0:
             return _Fraction(solver, denominator, offset, is_reciprocal)
         if outcome == Outcome.INFEASIBLE:
@@ -159,7 +162,7 @@ def _on_simplex(task: Task, fraction: _Fraction, enclosure: Enclosure, least: fl
         return not_convex_around("sam")
 
     inner = chart.coordinates(points[-1])
-    spread = np.abs(corners[:, h_nodes]).max(axis=0) + 1e-300
+    spread = np.abs(corners[:, h_nodes]).max(axis=0) + TINY
     if h_nodes and (tape.values(inner)[h_nodes] / spread).max() > -_INTERIOR:
         inner = _deepest(task, convex, 1 / spread, chart, inner)
     at_inner = tape.values(inner)
@@ -186,7 +189,7 @@ def _deepest(task: Task, convex: Tape, weights: Floats, chart: Chart, otherwise:
     tape = compile_graph(graph, graph.combine(Op.MAX, inequalities(convex, affine=False).scale(weights)))[0]
     analyse(tape, 0)
     solver = convex_solver(tape, task.ledger.clock)
-    outcome = solver.minimize([tape.objective], [1.0], 0.1 * _INTERIOR, 1e-3)
+    outcome = solver.minimize([tape.objective], [1.0], 0.1 * _INTERIOR, _ROUGH_RTOL)
     return chart.coordinates(solver.point) if outcome == Outcome.SOLVED and solver.point is not None else otherwise
 
 
@@ -209,7 +212,7 @@ def _rows(convex: Tape, chart: Chart) -> Floats:
     """The linear inequalities that cut the simplex."""
     matrix, offsets = affine_rows(convex, inequalities(convex, affine=True))
     slopes, levels = matrix @ chart.basis, -offsets - matrix @ chart.origin
-    noise = 1e-13 * (np.abs(offsets) + np.abs(matrix) @ (np.abs(chart.origin) + np.abs(chart.basis).max(axis=1)))
+    noise = CONE_NOISE * (np.abs(offsets) + np.abs(matrix) @ (np.abs(chart.origin) + np.abs(chart.basis).max(axis=1)))
     cutting = (slopes.max(axis=1, initial=0.0) > levels + noise) & (np.abs(slopes).max(axis=1) > noise)
     rows: Floats = np.column_stack([slopes, np.zeros(len(levels)), levels])[cutting]
     return rows

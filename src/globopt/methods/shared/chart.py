@@ -16,8 +16,7 @@ from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.structure.substitution import within_domains
-
-_DEPENDENT = 1e-12  # an equation of unit length that elimination shrinks to this repeats the others
+from globopt.tolerances import DEPENDENT_EQUATION, ELIMINATED
 
 
 class Chart(NamedTuple):
@@ -56,11 +55,11 @@ def solve_equations(tape: Tape, point: Floats) -> Chart:
     pivots: dict[int, int] = {}
     for i, size in enumerate(np.abs(matrix).max(axis=1)):
         column = int(np.abs(matrix[i]).argmax())
-        if abs(matrix[i, column]) > _DEPENDENT * size:
+        if abs(matrix[i, column]) > DEPENDENT_EQUATION * size:
             row = matrix[i] / matrix[i, column]
             matrix -= np.outer(matrix[:, column], row)
             matrix[i], pivots[column] = row, i
-    matrix[np.abs(matrix) < 1e-15] = 0.0
+    matrix[np.abs(matrix) < ELIMINATED] = 0.0
     free, bound = [j for j in range(tape.n) if j not in pivots], list(pivots)
     basis = np.eye(tape.n)[:, free]
     basis[bound] = -matrix[list(pivots.values())][:, free] * units[free] / units[bound, None]

@@ -22,9 +22,10 @@ from globopt.structure.convex_part import convex_part
 from globopt.structure.draft import Draft
 from globopt.structure.quadratic_form import expand, is_quadratic
 from globopt.structure.rules.quadratics import gather_quadratics
+from globopt.tolerances import INSIDE_MARGIN, SHORT_OF_SINGULAR
 
 _WIDEST = 400
-_SHORT_OF_SINGULAR = 1e-9
+_LEAST_PIVOT = 1e-8  # of its diagonal entry; a form with a smaller one is too nearly singular to try
 
 
 class Shifted(NamedTuple):
@@ -81,7 +82,7 @@ def flatten_objective(task: Task) -> Tape | Verdict | None:
     if not (is_equation or keeps_out):
         return None
     # If the flatter objective is least inside, then outside it is least on the boundary.
-    is_inside = shifted.tape.values(x)[shifted.node] < shifted.level - 1e-6 * abs(shifted.level)
+    is_inside = shifted.tape.values(x)[shifted.node] < shifted.level - INSIDE_MARGIN * abs(shifted.level)
     return (
         shifted.with_limits(shifted.level, math.inf if keeps_out else shifted.level)
         if is_inside or is_equation
@@ -110,14 +111,14 @@ def shift_curvature(tape: Tape, node: int, level: float) -> Shifted | None:
         factor = np.linalg.cholesky(definite)
     except np.linalg.LinAlgError:
         return None
-    if not (factor.diagonal() ** 2 > 1e-8 * definite.diagonal()).all():
+    if not (factor.diagonal() ** 2 > _LEAST_PIVOT * definite.diagonal()).all():
         return None
     inverse = np.linalg.inv(factor)
     values = np.linalg.eigvalsh(inverse @ rest @ inverse.T)
     if is_convex:
-        multiple = (1 - _SHORT_OF_SINGULAR) / values[-1]
+        multiple = (1 - SHORT_OF_SINGULAR) / values[-1]
     else:
-        multiple = values[0] - _SHORT_OF_SINGULAR * np.abs(values).max()
+        multiple = values[0] - SHORT_OF_SINGULAR * np.abs(values).max()
 
     draft = Draft(tape)
     graph, row = draft.graph, tape.rows((node,)).scale(sign)

@@ -15,9 +15,11 @@ from globopt._typing import Floats
 from globopt.methods.shared.chart import Chart, solve_equations
 from globopt.methods.task import Verdict
 from globopt.structure.refusal import NoBound, Refusal
+from globopt.tolerances import ENCLOSING_MARGIN
 
 _ACCURACY = 1e-7  # of the bounding problems, relative to the variables' scales
 _MOST_VARIABLES = 200
+_SHORTEST_LEG = 1e-6  # beside the corner's distance from zero
 
 
 class Enclosure(NamedTuple):
@@ -58,8 +60,8 @@ def enclose(
     if not isinstance(ends, np.ndarray):
         return ends
     corner = np.maximum(ends[:count], tape.all_ranges()[0][chart.free])
-    shortest = max(1e-9 * np.abs(corner).max(), accuracy)
-    legs = np.maximum(-ends[count:] - corner, 1e-6 * np.abs(corner) + accuracy) if stretch else np.ones(count)
+    shortest = max(ENCLOSING_MARGIN * np.abs(corner).max(), accuracy)
+    legs = np.maximum(-ends[count:] - corner, _SHORTEST_LEG * np.abs(corner) + accuracy) if stretch else np.ones(count)
     far = least([(chart.free, -1 / legs)])
     if not isinstance(far, np.ndarray):
         return far

@@ -12,12 +12,15 @@ from globopt.methods.task import Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.draft import Draft
 from globopt.subproblems.solvers import convex_solver
+from globopt.tolerances import MINIMISER_MISS
+
+_RTOL = 1e-8  # asked of the convex part, at most
 
 
 def solve_convex_part(task: Task, convex: Tape) -> Verdict | Floats | None:
     """Solve a convex relaxation. Returns a verdict if that settles the problem, and otherwise its minimiser, if any."""
     ledger, solver = task.ledger, convex_solver(convex, task.ledger.clock)
-    solver.minimize([convex.objective], [1.0], 0.1 * ledger.atol, min(0.1 * ledger.rtol, 1e-8))
+    solver.minimize([convex.objective], [1.0], 0.1 * ledger.atol, min(0.1 * ledger.rtol, _RTOL))
     task.offer(solver)
     stop = ledger.certify(solver.bound)
     return Verdict(stop) if stop != Stop.RUNNING else proven_minimiser(task, solver, convex.objective)
@@ -26,7 +29,7 @@ def solve_convex_part(task: Task, convex: Tape) -> Verdict | Floats | None:
 def proven_minimiser(task: Task, solver: ConvexSolver, node: int) -> Floats | None:
     """The solver's last point, if its bound shows that the node is least there. A solver may stop short of that."""
     x = solver.point
-    if x is None or not solver.tape.is_feasible(x, 1e-8):
+    if x is None or not solver.tape.is_feasible(x, MINIMISER_MISS):
         return None
     value = float(solver.tape.values(x)[node])
     return x if value - solver.bound <= 0.2 * task.ledger.gap_allowed(value) else None

@@ -16,6 +16,9 @@ from globopt.methods.task import Task, Verdict
 from globopt.result import Status
 from globopt.structure.asymptotes import Asymptote, follow_ray
 from globopt.structure.draft import Draft
+from globopt.tolerances import CLEAR_FALL
+
+_DISTANCES = (1.0, 1e3, 1e6)  # at which a black box is asked for its slope
 
 
 def unbounded_along(task: Task, starts: Iterable[Floats | None], rays: Iterable[Floats]) -> Verdict | None:
@@ -45,9 +48,9 @@ def _unbounded_with_black_boxes(task: Task, starts: Iterable[Floats | None], ray
         found = follow_ray(draft.tape, start, ray)
         if found is None:
             continue
-        for distance in (1.0, 1e3, 1e6):
+        for distance in _DISTANCES:
             slopes = tape.gradient(found.start + distance * found.direction, tape.objective) * found.direction
-            if slopes.sum() < -1e-9 * np.abs(slopes).sum():
+            if slopes.sum() < -CLEAR_FALL * np.abs(slopes).sum():
                 return unbounded(task, found)
     return None
 

@@ -21,12 +21,15 @@ from globopt.structure.draft import Draft
 from globopt.structure.normal_form import simplify
 from globopt.structure.ratio import split_ratio
 from globopt.structure.rules.polynomials import separable_minorant
+from globopt.tolerances import CUTOFF_MARGIN
 
 _MOST_ROUNDS = 8
 _CUT_ROUNDS = 1  # for each end of a range
 _WORTH_ANOTHER_ROUND = 0.6  # the ranges have shrunk, on average, to this share
 _MOST_RAYS = 12
 _MOST_FREE_VARIABLES = 100
+_RATIO_SLACK = 1e-3  # above the incumbent, so that the new row leaves room around it
+_MINORANT_SLACK = 1e-6  # the same for a function below the objective
 
 
 def narrow_root(task: Task, skip: frozenset[int] = frozenset()) -> Tape | Verdict:
@@ -75,7 +78,7 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
             nodes = sorted({*nodes, *free})
         before = (hi - lo)[nodes]
         scales = tape.scales()
-        tape.narrow(tape.objective, -math.inf, ledger.fun + 1e-12 * abs(ledger.fun))
+        tape.narrow(tape.objective, -math.inf, ledger.fun + CUTOFF_MARGIN * abs(ledger.fun))
         if not analyse(tape):
             return task.exhausted()
         if np.abs(np.log10(tape.scales() / scales)).max() > 2:  # an LP is only as sound as its scales
@@ -134,7 +137,7 @@ def _cap_ratio(task: Task) -> Tape | None:
     ratio, fun = split_ratio(task.tape), task.ledger.fun
     if ratio is None:
         return None
-    draft, level = Draft(task.tape), fun + 1e-3 * abs(fun) - ratio.offset
+    draft, level = Draft(task.tape), fun + _RATIO_SLACK * abs(fun) - ratio.offset
     draft.graph.require(Rows.add((ratio.numerator, ratio.denominator), (1.0, -level)), -math.inf, 0.0)
     draft.commit()
     return draft.tape if simplify(draft, allow_products=False) else None
@@ -145,7 +148,7 @@ def _cap_minorant(task: Task) -> Tape | None:
     tape, minorant = task.tape, separable_minorant(task.tape)
     if minorant is None:
         return None
-    minorant.narrow(minorant.objective, -math.inf, task.ledger.fun + 1e-6 * abs(task.ledger.fun))
+    minorant.narrow(minorant.objective, -math.inf, task.ledger.fun + _MINORANT_SLACK * abs(task.ledger.fun))
     if not analyse(minorant):
         return None
     for j in range(tape.n):

@@ -17,11 +17,12 @@ from globopt._typing import Floats
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.text import describe
 from globopt.result import Status
-from globopt.solving.domains.zeros import ZERO, ZeroHunt
+from globopt.solving.domains.zeros import ZeroHunt
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import NormalForm
 from globopt.structure.signs import never_zero
 from globopt.subproblems.solvers import suits_dense_simplex
+from globopt.tolerances import ZERO_DENOMINATOR
 
 _SHOWN_ENTRIES = 8
 
@@ -40,7 +41,7 @@ def settle_signs(task: Task, form: NormalForm, solve: Callable[[Task], Verdict])
         # If this finds no point, a pole may be the cause, so the verdict is left to the hunt.
         squeeze_ranges(Relaxation(tape, task.ledger.clock), None, straight)
     for node in sorted(doubtful):  # inner ones first
-        if _may_vanish(tape, node, margin=ZERO) and _can_be_zero(tape, node):
+        if _may_vanish(tape, node, margin=ZERO_DENOMINATOR) and _can_be_zero(tape, node):
             zero = ZeroHunt(task, node, solve).find_zero()
             if zero is not None:
                 return _undefined(form, nodes.index(node), zero) if isinstance(zero, np.ndarray) else zero

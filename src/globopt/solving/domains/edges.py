@@ -14,6 +14,8 @@ from globopt.modeling.model import Model
 _NEAR = 1e-8  # beside the size of the argument's terms
 _JITTERED = 3
 _MARGINS = (0.0, 5e-17, -5e-17, 1e-16, 2e-16, 4e-16, 1e-15, 1e-14, 1e-12)
+_LEAST_SIZE = 1e-3  # of an entry, in scales
+_FEW_DIGITS = 1e-15  # a relative step that changes only the last digits
 
 
 def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, feas_tol: float) -> Floats:
@@ -37,7 +39,7 @@ def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, 
     sign, best, least = (1.0 if model.sense == "min" else -1.0), x, math.inf
     inside = (model.lb < x) & (x < model.ub)
     for movable in (inside, np.ones_like(inside)):
-        units = np.where(movable, np.abs(x) + 1e-3 * scales[: tape.n], 0.0)
+        units = np.where(movable, np.abs(x) + _LEAST_SIZE * scales[: tape.n], 0.0)
         inverse = units[:, None] * np.linalg.pinv(slopes * units)
         trials = [x + inverse @ (margin * sizes - values[near]) for margin in _MARGINS]
         # A root is so steep at 0 that only an argument of exactly 0 may close the gap, and a last digit may give it.
@@ -56,6 +58,6 @@ def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, 
 
 def off_bounds(model: Model, x: Floats) -> Floats:
     """The point with each entry that is at a bound moved just inside."""
-    step = 1e-15 * np.maximum(np.abs(x), 1e-3 * np.minimum(model.ub - model.lb, 1.0))
+    step = _FEW_DIGITS * np.maximum(np.abs(x), _LEAST_SIZE * np.minimum(model.ub - model.lb, 1.0))
     moved: Floats = np.clip(x + step * (x == model.lb) - step * (x == model.ub), model.lb, model.ub)
     return moved

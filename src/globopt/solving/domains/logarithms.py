@@ -14,8 +14,10 @@ from globopt.methods.task import Task, Verdict
 from globopt.result import Status
 from globopt.solving.domains.zeros import ZeroHunt
 from globopt.structure.draft import Draft
+from globopt.tolerances import CLEAR_FALL
 
 _SHARES = (1e-6, 1e-8, 1e-10)
+_INNER_GAP = 1e-12  # in scales, for the search of an inner point
 
 
 def settle_logarithms(task: Task, solve: Callable[[Task], Verdict], edge: Floats | None = None) -> Verdict | None:
@@ -50,7 +52,7 @@ def _inner_point(hunt: ZeroHunt) -> Floats | Verdict | None:
     tape, draft = hunt.task.tape, Draft(hunt.task.tape)
     scale = max(float(tape.scales()[hunt.node]), abs(tape.terms(hunt.node)[2]))
     draft.commit(draft.graph.maximum([tape.rows((hunt.node,)).scale(-1.0), Rows.constant(-scale)]))
-    ledger = hunt.minimise(draft.tape, 1e-12 * scale)
+    ledger = hunt.minimise(draft.tape, _INNER_GAP * scale)
     if isinstance(ledger, Verdict):
         return ledger
     if ledger.bound >= 0 and hunt.task.ledger.x is None:  # the logarithm is defined nowhere
@@ -68,5 +70,6 @@ def _falls_towards(task: Task, edge: Floats, inner: Floats) -> bool:
     gains = [before - after for before, after in itertools.pairwise(values)]
     ledger.submit(points[0])
     return all(
-        math.inf > later >= 0.999 * earlier > 1e-9 * abs(values[0]) for earlier, later in itertools.pairwise(gains)
+        math.inf > later >= 0.999 * earlier > CLEAR_FALL * abs(values[0])
+        for earlier, later in itertools.pairwise(gains)
     )

@@ -17,10 +17,13 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.methods.task import Journal, Task, Verdict
 from globopt.structure.draft import Draft
+from globopt.tolerances import NEAR_POLE, UNPROVED_DENOMINATOR, ZERO_DENOMINATOR, ZERO_FLOOR
 
-ZERO = 1e-11  # beside the size of a node's terms
-_NEAR = 1e-6  # beside its unit
 _MOST_STEPS = 3000
+_CROSSING_MISS = 1e-9  # of the point where a segment between two feasible ones crosses zero
+_FIRST_GAP = 1e-9  # in scales
+_GAP_STEP = 1e-6  # of the least value so far: the next gap
+_UNPROVED = 1e-3  # of NEAR_POLE: a smaller bound does not keep points away from the pole
 
 
 class ZeroHunt:
@@ -49,8 +52,10 @@ class ZeroHunt:
                 return self.if_feasible(x)
             points.append(x)
         x = self.bisect(*points)
-        is_small = abs(self.value(x)) <= 1e-9 * min(abs(self.value(point)) for point in points) or self.is_zero(x)
-        zero = x if is_small and self.problem(0.0).is_feasible(x, 1e-9) else self.approach(0.0)
+        is_small = abs(self.value(x)) <= UNPROVED_DENOMINATOR * min(
+            abs(self.value(point)) for point in points
+        ) or self.is_zero(x)
+        zero = x if is_small and self.problem(0.0).is_feasible(x, _CROSSING_MISS) else self.approach(0.0)
         return self.if_feasible(zero) if isinstance(zero, np.ndarray) else zero
 
     def problem(self, sign: float) -> Tape:
@@ -96,7 +101,7 @@ class ZeroHunt:
     def approach(self, sign: float) -> Floats | Verdict | None:
         """A point where ``sign * node`` is 0 or less. If there is none, narrow its range and return None."""
         task = self.task
-        atol, x = 1e-9 * float(task.tape.scales()[self.node]), None
+        atol, x = _FIRST_GAP * float(task.tape.scales()[self.node]), None
         for _ in range(4):  # the range may be far wider than the node's least value
             ledger = self.minimise(self.problem(sign), atol, x)
             if isinstance(ledger, Verdict):
@@ -112,24 +117,30 @@ class ZeroHunt:
                 return Verdict(Stop.STUCK)
             if previous is not None and np.array_equal(previous, x):
                 break
-            atol = 1e-6 * ledger.fun
+            atol = _GAP_STEP * ledger.fun
         assert x is not None
         # No bound above zero can be proved. A value that is negligible beside the node's constant is taken for zero.
-        return x if abs(self.value(x)) <= 1e-9 * min(self.unit, abs(task.tape.terms(self.node)[2]) or 1.0) else None
+        return (
+            x
+            if abs(self.value(x)) <= UNPROVED_DENOMINATOR * min(self.unit, abs(task.tape.terms(self.node)[2]) or 1.0)
+            else None
+        )
 
     def value(self, x: Floats) -> float:
         return float(self.task.tape.values(x)[self.node])
 
     def is_zero(self, x: Floats) -> bool:
-        """Whether the node could be 0 at x if every sum below it erred by ZERO of its terms."""
+        """Whether the node could be 0 at x if every sum below it erred by ZERO_DENOMINATOR of its terms."""
         tape, values = self.task.tape, self.task.tape.values(x)
         errors: dict[int, float] = {}
         for node in tape.below((self.node,)):
             kind, arguments = tape.kind(node), tape.arguments(node)
             if kind not in NONLINEAR:
                 terms, weights, offset = tape.terms(node)
-                parts = [ZERO * abs(values[term]) + errors.get(term, 0.0) * (term >= tape.n) for term in terms]
-                errors[node] = ZERO * abs(offset) + float(np.abs(weights) @ parts)
+                parts = [
+                    ZERO_DENOMINATOR * abs(values[term]) + errors.get(term, 0.0) * (term >= tape.n) for term in terms
+                ]
+                errors[node] = ZERO_DENOMINATOR * abs(offset) + float(np.abs(weights) @ parts)
             elif kind == Op.POWER and tape.parameter(node) > 0:
                 errors[node] = (abs(values[arguments[0]]) + errors[arguments[0]]) ** tape.parameter(node) - abs(
                     values[node]
@@ -140,7 +151,7 @@ class ZeroHunt:
                 errors[node] = errors[arguments[0]] / max(values[arguments[0]], 0.5)
             else:
                 errors[node] = max(errors[u] for u in arguments) if kind in (Op.ABS, Op.MAX, Op.NORM) else 0.0
-        return bool(abs(values[self.node]) <= max(errors[self.node], 1e-30 * self.unit))
+        return bool(abs(values[self.node]) <= max(errors[self.node], ZERO_FLOOR * self.unit))
 
     def bisect(self, a: Floats, b: Floats) -> Floats:
         negative = self.value(a) < 0
@@ -157,9 +168,9 @@ class ZeroHunt:
         if not self.dropped:
             return x
         tape, draft = self.task.tape, Draft(self.task.tape)
-        near = _NEAR * self.unit
+        near = NEAR_POLE * self.unit
         draft.commit(draft.graph.apply(Op.ABS, tape.rows((self.node,))))
         ledger = self.minimise(draft.tape, near, most_steps=_MOST_STEPS)
         if isinstance(ledger, Verdict):
             return ledger
-        return x if ledger.fun <= 2 * near and ledger.bound <= 1e-3 * near else None
+        return x if ledger.fun <= 2 * near and ledger.bound <= _UNPROVED * near else None

@@ -11,8 +11,7 @@ from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
 from globopt.structure.quadratic_form import is_square
-
-_ROUNDING = 1e-14
+from globopt.tolerances import PROPORTIONAL, SQUARE_RESIDUAL
 
 
 def reveal_norms(draft: Draft) -> None:
@@ -43,9 +42,11 @@ def reveal_entropies(draft: Draft) -> None:
             if terms != inner_terms or not terms:
                 continue
             slope = weights[0] / inner_weights[0]
-            if all(math.isclose(w, slope * v, rel_tol=1e-15) for w, v in zip(weights, inner_weights, strict=True)):
+            if all(
+                math.isclose(w, slope * v, rel_tol=PROPORTIONAL) for w, v in zip(weights, inner_weights, strict=True)
+            ):
                 curve, rest = draft.graph.apply(Op.X_LOG_X, Rows.of((inner,))), offset - slope * inner_offset
-                rest = rest if abs(rest) > 1e-15 * abs(offset) else 0.0
+                rest = rest if abs(rest) > PROPORTIONAL * abs(offset) else 0.0
                 draft.graph.redefine(node, Rows.add((curve, Rows.of((logarithm,))), (slope, rest)))
                 break
 
@@ -173,10 +174,10 @@ def _as_squares(tape: Tape, terms: list[int], weights: list[float], offset: floa
         matrix = matrix / np.abs(matrix).max(axis=0)
         shift = np.linalg.lstsq(matrix[:-1].T, 0.5 * matrix[-1])[0]
         residual = np.abs(shift @ matrix[:-1] - 0.5 * matrix[-1])
-        if residual.max() > _ROUNDING * (np.abs(shift) @ np.abs(matrix[:-1])).max():
+        if residual.max() > SQUARE_RESIDUAL * (np.abs(shift) @ np.abs(matrix[:-1])).max():
             return None
         change = shift * (2 * parts.offsets() + shift)
         parts, offset, size = parts + Rows.constant(shift), offset - change.sum(), size + np.abs(change).sum()
-    if abs(offset) <= _ROUNDING * size:
+    if abs(offset) <= SQUARE_RESIDUAL * size:
         return parts
     return Rows.concatenate([parts, Rows.constant(math.sqrt(offset))]) if offset > 0 else None

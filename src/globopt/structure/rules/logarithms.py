@@ -7,6 +7,9 @@ from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
 
+_LEAST_FACTOR = 1e-200  # a constant outside these might underflow or overflow
+_MOST_FACTOR = 1e200
+
 
 def factorise(tape: Tape) -> tuple[dict[int, float], float] | None:
     """If the objective is a multiple of a product of powers, plus a constant: each factor's exponent, and the constant
@@ -33,7 +36,7 @@ def factorise(tape: Tape) -> tuple[dict[int, float], float] | None:
             pending.append((arguments[0], exponent))
         else:
             exponents[node] = exponents.get(node, 0.0) + exponent
-        if len(pending) + len(exponents) > tape.size or not 1e-200 < abs(constant) < 1e200:
+        if len(pending) + len(exponents) > tape.size or not _LEAST_FACTOR < abs(constant) < _MOST_FACTOR:
             return None
     return {node: exponent for node, exponent in exponents.items() if exponent}, constant
 

@@ -1,0 +1,58 @@
+"""The numbers that can change a bound or a status. Those of the core are in ``_core/base/tolerances.pxd``.
+
+A number that only steers a search stays beside its use. docs/guarantees.md quotes these, and a test holds it to them.
+"""
+
+# Defaults of the options.
+DEFAULT_RTOL = 1e-6  # the relative gap
+DEFAULT_FEAS_TOL = 1e-7  # the miss of a row, relative to its size
+ATOL_SHARE = 1e-8  # of the objective's size: the default atol
+ATOL_FLOOR = 1e-5  # of the objective's terms: its least size, where the constraints pin it near 0
+
+# What counts as feasible.
+STRICT_SHARE = 1e-3  # of feas_tol, in a search: a point that is only nearly feasible can be far too good
+LOOSE_SHARE = 0.5  # of feas_tol, for a search that finds no other way to finish
+CHECK_ROUND_OFF = 1e-12  # of a row's terms, in the last check
+MINIMISER_MISS = 1e-8  # the miss of a convex problem's minimiser, if a proof is to rest on where it lies
+
+# Round-off. Each moves a bound outward by this share of the terms that it was computed from.
+FEW_ROUNDINGS = 4.5e-16  # a few operations
+CUTOFF_MARGIN = 1e-12  # a level that is derived from the incumbent
+INFEASIBLE_MARGIN = 1e-12  # what multipliers must prove above 0 to show that no point is feasible
+ENCLOSING_MARGIN = 1e-9  # the edges and the ceiling of a first simplex
+INSIDE_MARGIN = 1e-6  # of a constraint's level: a minimiser that counts as strictly inside
+SHORT_OF_SINGULAR = 1e-9  # of the multiple of a constraint that would leave an objective only just convex
+
+# What counts as zero, as a share of its terms.
+SQUARE_RESIDUAL = 1e-14  # what is left when squares are completed
+PROPORTIONAL = 1e-15  # the difference between two forms that count as multiples of each other
+DEPENDENT_DIRECTION = 2e-14  # the new part of a direction of unit length
+DEPENDENT_EQUATION = 1e-12  # what elimination leaves of an equation of unit length
+ELIMINATED = 1e-15  # an entry that elimination or a refined solve leaves
+EDGE_FLOOR = 1e-28  # of the longest edge of a cone: an entry that no other error covers
+CONE_NOISE = 1e-13  # a slope along an edge of a cone, or across a first simplex
+CONIC_PRICE_NOISE = 1e-8  # a reduced cost from Clarabel towards a FAR bound, and a slope along its ray
+HIGHS_PRICE_NOISE = 1e-11  # the same from HiGHS, whose multipliers come from a basis
+FAR = 1e3  # times the size of the point: a bound so far away stands for an infinite one
+NUMERATOR_SIGN = 1e-9  # by how much a numerator that must not be negative may be so
+CURVE_NOISE = 1e-12  # a value of a parametric curve
+
+# Denominators and logarithms.
+ZERO_DENOMINATOR = 1e-11  # of each sum below it: a denominator that counts as zero
+UNPROVED_DENOMINATOR = 1e-9  # of its constant: one that counts as zero where no bound above zero is found
+ZERO_FLOOR = 1e-30  # of its unit: one that counts as zero whatever its terms
+NEAR_POLE = 1e-6  # of its unit: how close feasible points must come to the pole of a constraint
+
+# Rays.
+FLAT_SLOPE = 1e-13  # of its terms: the slope of a sum along a ray that counts as zero
+FLAT_ESCAPE = 1e-9  # the same along the ray through a distant incumbent
+FLAT_TRANSFORM = 1e-7  # the same along the ray from a ratio's change of variables
+RAY_MISS = 1e-11  # of its terms: the miss of a linear row along a ray
+RAY_CURVED_MISS = 1e-10  # of its limit: the miss of a nonlinear one
+CLEAR_FALL = 1e-9  # of its terms: a fall that is not round-off
+SETTLED_LIMIT = 1e-12  # of the objective: a last step along a ray that shows its limit
+
+# The range of numbers.
+TINY = 1e-300  # stands for a positive number that has underflowed
+HUGE = 1e100  # a range, a distance or a coordinate beyond this counts as infinite
+NO_BOUND = 1e20  # a bound or a right side of this size in a file is none, as both formats have it
