@@ -79,12 +79,19 @@ def processor() -> str:
     return name[1] if name else platform.processor() or platform.machine()
 
 
+def sample(seeds: list[int]) -> str:
+    listed = ", ".join(map(str, seeds))
+    if len(seeds) == 1:
+        return f"Each row is one random instance (made with seed {listed}), which each solver solves once."
+    return f"Each row is the geometric mean over {len(seeds)} random instances (made with seeds {listed}), solved once."
+
+
 def method(seeds: list[int], limit: float) -> str:
     return f"""\
 Times are in milliseconds, for the solve call alone, on one thread, to a relative gap of 1e-6, all in one run.
 globopt's time includes its analysis of the formulas. The peers get their default settings otherwise, a variable for
-each nonlinear argument, and an easier equivalent form where `bench/families.py` has one. Each instance is solved once,
-and a row is the geometric mean over the seeds ({", ".join(map(str, seeds))}).
+each nonlinear argument, and an easier equivalent form where `bench/families.py` has one.
+{sample(seeds)}
 A solver that has not finished after {limit:g} s is charged that time and marked `>`. "licence" means that Gurobi's
 size-limited licence refused the problem. The ratio is the faster peer's time over globopt's.
 No solver's bound contradicted another's answer.
