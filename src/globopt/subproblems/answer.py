@@ -8,7 +8,7 @@ from globopt._typing import Floats
 
 
 class Answer(NamedTuple):
-    """The checked reply to an ``ExternalSolver``. convex.pxd says what each field promises."""
+    """The checked reply to an ``ExternalSolver``. roles.pxd says what each field promises."""
 
     outcome: int
     bound: float

@@ -21,7 +21,7 @@ cdef class Tape:
     cdef vector[double] lower, upper  # the constraints, infinite where there is none
     cdef vector[int] constraints  # the nodes from n on with a finite lower or upper
 
-    # Derived facts, set by shape.analyse.
+    # Derived facts, set by analysis.analyse.
     cdef vector[double] lo, hi  # hold every feasible point that is still of interest; within lower and upper
     cdef vector[double] scale  # a positive size for changes in the node: the width of its range, or a guess
     cdef vector[unsigned char] bend  # CONVEX and CONCAVE bits of the node as a function of the variables
