@@ -33,6 +33,8 @@ class Options:
         objective's scale.
     feas_tol : float
         By how much a row may miss, relative to its size.
+    undefined : {"report", "skip"}
+        What a feasible zero of a denominator does, unless it repels: end the solve, or be left out.
     time_limit, max_iter, memory_limit : float, int, int
         Seconds, cuts or nodes, and bytes. None means no limit, which for memory becomes the largest int64.
     x0 : ndarray or None
@@ -65,6 +67,7 @@ class Options:
     growth: float = 1.15
     power: float = 1.0
     tighten: bool = False
+    undefined: str = "report"
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Options:
@@ -102,6 +105,12 @@ def _bad(name: str, wanted: str, value: Any) -> ModelError:
 def _method(name: str, value: Any) -> str:
     if not (isinstance(value, str) and value in METHODS):
         raise _unknown("method", value, list(METHODS))
+    return value
+
+
+def _undefined(name: str, value: Any) -> str:
+    if not (isinstance(value, str) and value in ("report", "skip")):
+        raise _bad(name, "'report' or 'skip'", value)
     return value
 
 
@@ -172,4 +181,5 @@ _CHECKS: dict[str, Check] = {
     "growth": _real("a finite number above 1", lambda v: 1 < v < math.inf),
     "power": _real("a finite number of at least 1", lambda v: 1 <= v < math.inf),
     "tighten": _flag,
+    "undefined": _undefined,
 }

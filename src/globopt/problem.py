@@ -83,7 +83,8 @@ class Problem:
         ----------
         **options
             ``method``, ``published``, ``rtol``, ``atol``, ``feas_tol``, ``time_limit``, ``max_iter``,
-            ``memory_limit``, ``x0``, ``callback``, ``verbose`` and ``workers``. See `globopt.options.Options`.
+            ``memory_limit``, ``x0``, ``callback``, ``verbose``, ``workers`` and ``undefined``.
+            See `globopt.options.Options`.
 
         Returns
         -------

@@ -12,7 +12,7 @@ ATOL_FLOOR = 1e-5  # of the objective's terms: its least size, where the constra
 # What counts as feasible.
 STRICT_SHARE = 1e-3  # of feas_tol, in a search: a point that is only nearly feasible can be far too good
 LOOSE_SHARE = 0.5  # of feas_tol, for a search that finds no other way to finish
-CHECK_ROUND_OFF = 1e-12  # of a row's terms, in the last check
+CHECK_ROUND_OFF = 4e-15  # of the terms of a row with a side of 0, in the last check
 MINIMISER_MISS = 1e-8  # the miss of a convex problem's minimiser, if a proof is to rest on where it lies
 
 # Round-off. Each moves a bound outward by this share of the terms that it was computed from.
@@ -31,26 +31,15 @@ DEPENDENT_EQUATION = 1e-12  # what elimination leaves of an equation of unit len
 ELIMINATED = 1e-15  # an entry that elimination or a refined solve leaves
 EDGE_FLOOR = 1e-28  # of the longest edge of a cone: an entry that no other error covers
 CONE_NOISE = 1e-13  # a slope along an edge of a cone, or across a first simplex
-CONIC_PRICE_NOISE = 1e-8  # a reduced cost from Clarabel towards a FAR bound, and a slope along its ray
-HIGHS_PRICE_NOISE = 1e-11  # the same from HiGHS, whose multipliers come from a basis
+LINEAR_PRICE_NOISE = 2e-14  # a reduced cost towards a FAR bound, from HiGHS or Clarabel, once it is refined
+CONIC_PRICE_NOISE = 1e-8  # the same for a column in one of Clarabel's cones, which cannot be refined
 FAR = 1e3  # times the size of the point: a bound so far away stands for an infinite one
 NUMERATOR_SIGN = 1e-9  # by how much a numerator that must not be negative may be so
 CURVE_NOISE = 1e-12  # a value of a parametric curve
 
-# Denominators and logarithms.
-ZERO_DENOMINATOR = 1e-11  # of each sum below it: a denominator that counts as zero
-UNPROVED_DENOMINATOR = 1e-9  # of its constant: one that counts as zero where no bound above zero is found
-ZERO_FLOOR = 1e-30  # of its unit: one that counts as zero whatever its terms
+# Denominators, logarithms and rays.
 NEAR_POLE = 1e-6  # of its unit: how close feasible points must come to the pole of a constraint
-
-# Rays.
-FLAT_SLOPE = 1e-13  # of its terms: the slope of a sum along a ray that counts as zero
-FLAT_ESCAPE = 1e-9  # the same along the ray through a distant incumbent
-FLAT_TRANSFORM = 1e-7  # the same along the ray from a ratio's change of variables
-RAY_MISS = 1e-11  # of its terms: the miss of a linear row along a ray
-RAY_CURVED_MISS = 1e-10  # of its limit: the miss of a nonlinear one
-CLEAR_FALL = 1e-9  # of its terms: a fall that is not round-off
-SETTLED_LIMIT = 1e-12  # of the objective: a last step along a ray that shows its limit
+CLEAR_FALL = 1e-9  # of its terms: the error of a black box's tangent along a ray, and the most error of a limit
 
 # The range of numbers.
 TINY = 1e-300  # stands for a positive number that has underflowed

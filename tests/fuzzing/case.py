@@ -24,6 +24,7 @@ class Case:
     data: dict
     lb: np.ndarray
     ub: np.ndarray
+    witness: np.ndarray | None = None  # a point that is worth trying, such as a planted optimum
 
     @property
     def n(self):
@@ -51,19 +52,32 @@ class Case:
         exec(self.script(), names)
         return names["problem"]
 
-    def _substitute(self, text, lb, ub, **data):
+    def _substitute(self, text, move, **data):
         objective, *constraints = (re.sub(r"\bx\b", text, old) for old in (self.objective, *self.constraints))
-        return replace(self, objective=objective, constraints=tuple(constraints), data=self.data | data, lb=lb, ub=ub)
+        points = {name: move(old) for name in ("lb", "ub", "witness") if (old := getattr(self, name)) is not None}
+        return replace(self, objective=objective, constraints=tuple(constraints), data=self.data | data, **points)
 
     def permuted(self, order):
         back = np.argsort(order)
-        return self._substitute(f"x[{order.tolist()}]", self.lb[back], self.ub[back])
+        return self._substitute(f"x[{order.tolist()}]", lambda point: point[back])
 
     def in_units(self, units):
-        return self._substitute("(x / units)", self.lb * units, self.ub * units, units=units)
+        return self._substitute("(x / units)", lambda point: point * units, units=units)
 
     def shifted(self, offset):
-        return self._substitute("(x - offset)", self.lb + offset, self.ub + offset, offset=offset)
+        return self._substitute("(x - offset)", lambda point: point + offset, offset=offset)
+
+    def with_huge_bounds(self, far, as_rows):
+        """`far` stands for "no bound". With `as_rows`, the real bounds become constraints, and all bounds are far."""
+        ends = [(j, end, sign) for sign, side in ((">=", self.lb), ("<=", self.ub)) for j, end in enumerate(side)]
+        case = self.subject_to(
+            *(f"x[{j}] {sign} {float(end)!r}" for j, end, sign in ends if as_rows and np.isfinite(end))
+        )
+        lb, ub = (
+            np.full(self.n, sign * far) if as_rows else np.clip(side, -far, far)
+            for sign, side in ((-1, self.lb), (1, self.ub))
+        )
+        return replace(case, lb=lb, ub=ub)
 
     def times(self, factor):
         """The optimum is multiplied by ``factor``. A negative one swaps min and max."""

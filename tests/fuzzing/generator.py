@@ -22,6 +22,18 @@ STRUCTURED = (
     "product",
 )
 
+# Each is least at t = 0, where it is 0, and some have other local minima.
+_WELLS = (
+    "{t}**2",
+    "{t}**4",
+    "abs({t})",
+    "(2 * {t}**2 - 1.05 * {t}**4 + {t}**6 / 6)",
+    "({t}**2 * ({t} - 2)**2 + 0.01 * {t}**2)",
+    "(exp(0.1 * {t}**2) - 1)",
+    "(sqrt({t}**2 + 1) - 1)",
+    "log(1 + {t}**2)",
+)
+
 
 def generate(seed, family=None, tame=False):
     """The problem of a seed. A tame one has finite bounds, plain units and a feasible point that satisfies its rows."""
@@ -231,7 +243,11 @@ class _Author:
         return either, self.scalar(self.pick(1, 2, 2, 3, 3))
 
     def write(self, family):
-        family = family or (self.pick(*STRUCTURED) if self.chance(0.5) else "grammar")
+        family = family or (
+            self.pick(*STRUCTURED) if self.chance(0.5) else "planted" if self.chance(0.15) else "grammar"
+        )
+        if family == "planted":
+            return self.disguise(self.planted(), boldness=5)
         sense, objective = self.aim(family)
         rows = self.convex_rows(curved=0.1 if family.startswith("linear") else 0.25)
         if family.endswith("keep_out"):
@@ -239,18 +255,30 @@ class _Author:
         if family == "grammar":
             for _ in range(self.pick(0, 0, 1, 1, 2)):
                 rows.append(self.row(self.scalar(self.pick(1, 1, 2)), self.pick("<=", ">=", "<=", ">=", "==")))
-        return self.disguise(Case(family, sense, objective, tuple(rows), self.data, self.lb.copy(), self.ub.copy()))
+        return self.disguise(
+            Case(family, sense, objective, tuple(rows), self.data, self.lb.copy(), self.ub.copy(), self.anchor)
+        )
 
-    def disguise(self, case):
-        if self.mischief(0.15):
+    def planted(self):
+        """Wells along as many directions as there are variables, all of which are least at the anchor."""
+        forms = [f"({self.name('c', row)} @ x - {float(row @ self.anchor)!r})" for row in self.coefficients(self.n)]
+        wells = [f"{self.weight()} * {self.pick(*_WELLS).format(t=form)}" for form in forms]
+        objective = self.plus(" + ".join(wells), self.pick(0.0, 1.0, -2.5))
+        return Case("planted", "min", objective, (), self.data, self.lb.copy(), self.ub.copy(), self.anchor)
+
+    def disguise(self, case, boldness=1):
+        """Type the problem with awkward bounds, origins and units."""
+        if self.mischief(0.15 * boldness):
             case.ub[self.rng.random(self.n) < 0.6] = np.inf
             case.lb[self.rng.random(self.n) < 0.3] = -np.inf
         if self.mischief(0.03):
             case.lb[0] = case.ub[0] = self.anchor[0]
         if self.mischief(0.03):
             case = replace(case, ub=case.ub + 10.0 ** self.rng.integers(1, 5))
-        if self.mischief(0.03):
-            case = case.shifted(10.0 ** self.rng.integers(2, 6, self.n))
-        if self.mischief(0.08):
-            case = case.in_units(10.0 ** self.rng.integers(-3, 4, self.n))
-        return case.times(10.0 ** int(self.rng.integers(-4, 5))) if self.mischief(0.08) else case
+        if self.mischief(0.07 * boldness):
+            case = case.with_huge_bounds(self.pick(1e6, 1e9, 1e20, 1e30), self.chance(0.4))
+        if self.mischief(0.07 * boldness):
+            case = case.shifted(10.0 ** self.rng.integers(2, 7, self.n))
+        if self.mischief(0.08 * boldness):
+            case = case.in_units(10.0 ** self.rng.integers(*self.pick((-3, 4), (-9, 10)), self.n))
+        return case.times(10.0 ** int(self.rng.integers(-9, 10))) if self.mischief(0.08 * boldness) else case

@@ -107,7 +107,7 @@ def _lies(land, result):
         if bound > land.cost + slack:
             kind = "false infeasible" if status == "infeasible" else "false bound"
             yield kind, f"{_shown(land.x)} is feasible with value {case.sign * land.cost!r}"
-    if land.pole is not None and status in ("optimal", "unattained", "infeasible"):
+    if land.pole is not None and status in ("optimal", "unattained", "infeasible") and not land.repels(land.pole):
         yield "missed zero denominator", f"at the feasible point {_shown(land.pole)}"
     if status in ("unbounded", "unattained"):
         yield from _false_ray(land, result)

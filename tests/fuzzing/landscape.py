@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from fuzzing.formulas import Formulas
 
 _SAMPLES, _RESTORED = 1500, 24
+_HUGE = 1e5
 _ON_EQUALITY = 1e-14  # of a row's size. An inequality must hold exactly.
 
 
@@ -18,9 +19,13 @@ class Landscape:
         self.case, self.formulas, self.rng = case, Formulas(case), np.random.default_rng(0)
         self.x, self.cost = None, np.inf
         self.pole = None  # a feasible point where a denominator is exactly zero
-        lb, ub = case.lb, case.ub
-        self.unit = np.where(np.isfinite(ub - lb) & (ub > lb), ub - lb, 4 * case.data.get("units", 1.0))
-        centre = case.data.get("offset", 0.0) * case.data.get("units", 1.0)
+        units, centre = case.data.get("units", 1.0), case.data.get("offset", 0.0) * case.data.get("units", 1.0)
+        # Points are drawn as if huge bounds were none.
+        self._lb, self._ub = lb, ub = [
+            np.where(np.abs(end - centre) < _HUGE * units, end, sign * np.inf)
+            for sign, end in ((-1, case.lb), (1, case.ub))
+        ]
+        self.unit = np.where(np.isfinite(ub - lb) & (ub > lb), ub - lb, 4 * units)
         self._low = np.where(np.isfinite(lb), lb, np.where(np.isfinite(ub), ub - self.unit, centre - self.unit / 2))
         self._points = self._sample()
         self._values = self.formulas(self._points)
@@ -37,9 +42,9 @@ class Landscape:
         shape, rng = (_SAMPLES, self.case.n), self.rng
         share = rng.uniform(-0.15, 1.15, shape)  # clipped, so that faces and corners are hit
         share[1::4] = np.round(share[1::4] * 12) / 12
-        if not np.isfinite(self.case.ub - self.case.lb).all():
+        if not np.isfinite(self._ub - self._lb).all():
             far = rng.normal(size=shape) * 10 ** rng.uniform(0, 3, (_SAMPLES, 1))
-            share[500:] += (far * np.isinf(self.case.ub - self.case.lb) * (rng.random(shape) < 0.7))[500:]
+            share[500:] += (far * np.isinf(self._ub - self._lb) * (rng.random(shape) < 0.7))[500:]
         return self.clip(self._low + share * self.unit)
 
     def clip(self, points):
@@ -71,6 +76,8 @@ class Landscape:
 
     def explore(self):
         costs = self.offer(self._points, self._values)
+        if self.case.witness is not None:
+            self.offer(self.clip(self.case.witness[None]))
         if np.isfinite(costs).sum() < 100:
             nearest = np.argsort(self.misses(self._values).max(axis=1, initial=0.0))[: _RESTORED // 2]
             self.restore(np.vstack([self._points[nearest], self._points[: _RESTORED // 2]]))
@@ -140,6 +147,16 @@ class Landscape:
         shape = (200, self.case.n)
         steps = self.rng.normal(size=shape) * (self.rng.random(shape) < 0.7) * 10 ** self.rng.uniform(-6, 0, (200, 1))
         self.offer(self.clip(x + steps * self.unit))
+
+    def repels(self, pole):
+        """Whether the feasible points around a pole, if there are any, grow worse as they close in on it."""
+        steps = self.rng.normal(size=(300, self.case.n)) * (self.rng.random((300, self.case.n)) < 0.7) * self.unit
+        least = []
+        for distance in (1e-4, 1e-7, 1e-10):
+            values = self.formulas(self.clip(pole + distance * steps))
+            usable = (self.misses(values) <= 0).all(axis=1) & (values.denominators != 0).all(axis=1)
+            least.append(np.where(usable & ~np.isnan(values.cost), values.cost, np.inf).min())
+        return least[2] == np.inf or least[2] - least[1] > 0.5 * abs(least[1] - least[0]) + 1e-6 * self.cost_size
 
     def blur(self, x, distance=1e-13):
         """The values at points that differ from x by little more than round-off."""

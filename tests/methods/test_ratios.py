@@ -51,7 +51,7 @@ def test_a_denominator_that_changes_sign_is_undefined(method):
 )
 def test_a_denominator_that_reaches_zero_is_undefined(denominator):
     x = go.Variable(2, lb=0, ub=2)
-    result = go.minimize((x[1] + 1) / denominator(x))
+    result = go.maximize((x[1] + 1) / denominator(x))
     assert result.status == "undefined"
     assert result.value(denominator(x)) == pytest.approx(0, abs=1e-8)
 

@@ -14,6 +14,7 @@ from globopt.solving import choice
 from globopt.solving.pipeline import settle, solve
 from globopt.solving.prepared import open_now, prove_domains
 from globopt.solving.remedies import REMEDIES
+from globopt.structure.frame import Frame
 
 t, x = go.Variable(lb=0), go.Variable(2, lb=-2, ub=2)
 
@@ -32,7 +33,7 @@ NEEDS = {
 
 
 def opened(problem):
-    return open_now(problem.model, Options.parse({}), Clock())
+    return open_now(problem.model, Options.parse({}), Clock(), Frame())
 
 
 def remedies_for(problem, method=None):

@@ -75,7 +75,7 @@ def trials(name, count):
         has_low, has_high = rng.random(2) < 0.4
         feasible = ((values >= low) | ~has_low) & ((values <= high) | ~has_high)
         problem = go.Problem(weight * term + slope @ x, [term >= low] * int(has_low) + [term <= high] * int(has_high))
-        if lift(problem.model).shift is None:
+        if normal_form(problem.model).lifted.shift is None and not normal_form(problem.model).is_relaxed:
             yield problem.model, points[feasible], (weight * values + points @ slope)[feasible]
 
 

@@ -13,9 +13,9 @@ from globopt.methods.conical.spaces import linear_keep_out
 from globopt.methods.ratio.perspective import Perspective, perspective
 from globopt.methods.sam.form import sam_form
 from globopt.methods.shared.chart import solve_equations
-from globopt.structure.asymptotes import follow_ray
 from globopt.structure.convex_part import convex_part, nonconvex_constraints
 from globopt.structure.draft import Draft
+from globopt.structure.frame import Frame, lift_in
 from globopt.structure.image import Image
 from globopt.structure.lifting import lift
 from globopt.structure.monotone import peel
@@ -77,7 +77,7 @@ def is_convex(tape):
 
 def test_lifting_minimises_and_measures_far_variables_from_their_bounds():
     y = go.Variable(4, lb=[1e9, 0, 0, 0], ub=[1e9 + 2, 2, 2, 2])
-    lifted = lift(go.Problem((y[0] - 1e9) * y[1] / y[2] + go.exp(y[3]), sense="max").model)
+    lifted, _ = lift_in(go.Problem((y[0] - 1e9) * y[1] / y[2] + go.exp(y[3]), sense="max").model, Frame())
     assert list(lifted.shift) == [1e9, 0, 0, 0] and len(lifted.denominators) == 1
     assert values(lifted.tape) == pytest.approx([-(a * b / c + np.exp(d)) for a, b, c, d in POINTS], rel=1e-13)
 
@@ -253,14 +253,6 @@ def test_regions_are_split_from_the_convex_part():
         found = [region.function(split.convex.values(point)[region.coordinates])[0] for region in split.regions]
         expected = [np.linalg.norm(M[:2] @ point) - 1, 0.2 - np.log(point[:2]).sum()]
         assert sorted(found) == pytest.approx(sorted(expected))
-
-
-def test_limits_along_rays():
-    y = go.Variable(2, lb=0)
-    start, ratio = np.ones(2), (2 * y[0] + 3) / (y[0] + y[1] + 1)
-    assert follow_ray(tape_of(ratio), start, np.array([1.0, 3.0])).limit == pytest.approx(0.5)
-    assert follow_ray(tape_of(y[1] - go.log(y[0])), start, np.array([1.0, 0.0])).limit == -np.inf
-    assert follow_ray(tape_of(ratio, [y[1] <= 2 * y[0]]), start, np.array([1.0, 3.0])) is None
 
 
 def test_equations_are_eliminated_by_a_chart_and_its_inverse():

@@ -26,8 +26,8 @@ cdef class Ledger:
     cdef vector[double] best  # the point; read it only while no other thread runs
     cdef public long nit
     cdef public long max_iter
-    cdef public double memory_limit
     cdef readonly double rtol, promised_atol  # what `optimal` means
+    cdef double first_atol
     cdef readonly double atol  # what the search aims for
     cdef public double tolerance  # for Tape.satisfies
     cdef vector[double] trace  # rows of time, fun and bound
@@ -35,7 +35,7 @@ cdef class Ledger:
     cdef double resolution
     cdef long steps_at_resolution
     cdef mutex guard
-    cdef public bint refines_atol  # each incumbent may set atol below the promised one
+    cdef public bint refines_atol  # each incumbent sets both atols anew, at most to the first
 
     # Clips x[:n] to the variables' bounds and keeps it if it is feasible and better. Returns 1 if it was kept.
     cdef int offer(self, const double* x) except -1 nogil

@@ -7,7 +7,6 @@ from globopt._core.tape.tape import Tape
 class Ledger:
     nit: int
     max_iter: int
-    memory_limit: float
     tolerance: float
     refines_atol: bool
     @property

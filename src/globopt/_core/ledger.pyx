@@ -29,15 +29,10 @@ cdef bint snap_to_zero(Tape tape, double* x) noexcept nogil:
     return changed
 
 
-cdef double refined_atol(Ledger ledger, const double* z, double terms) except -1 nogil:
-    """The absolute gap to aim for, given the incumbent's nodes and the size of its objective's terms."""
-    cdef double atol = ledger.promised_atol, value = fabs(z[ledger.tape.objective]), reach, size
-    if atol <= ledger.rtol * value:
-        return atol
-    if value > 10.0 * atol:  # clearly not 0, so rtol can be met if round-off allows
-        atol = min(atol, max(MOST_REFINEMENT * atol, CLEAR_GAP * terms))
-    # Wide bounds can hide that an objective is tiny all around the incumbent.
+cdef double local_size(Ledger ledger, const double* z) except? -1 nogil:
+    """The objective's magnitude all around a point. Wide bounds can hide that it is tiny."""
     cdef vector[double] lo = ledger.tape.lower, hi = ledger.tape.upper
+    cdef double reach
     cdef int j
     for j in range(ledger.tape.n):
         reach = max(fabs(z[j]), 1.0)
@@ -45,15 +40,14 @@ cdef double refined_atol(Ledger ledger, const double* z, double terms) except -1
     for j in range(ledger.tape.n, ledger.tape.size):
         found = enclose(ledger.tape, j, lo.data(), hi.data())
         lo[j], hi[j] = found.lo, found.hi
-    size = max(-lo[ledger.tape.objective], hi[ledger.tape.objective])
-    return min(atol, ATOL_SHARE * size) if size > 0.0 else atol
+    return max(-lo[ledger.tape.objective], hi[ledger.tape.objective])
 
 
 cdef class Ledger:
     def __init__(self, Tape tape, Clock clock, double rtol, double atol, double tolerance):
         self.tape, self.clock, self.rtol, self.atol, self.tolerance = tape, clock, rtol, atol, tolerance
-        self.promised_atol = atol
-        self.fun = self.cutoff = self.memory_limit = INFINITY
+        self.first_atol = self.promised_atol = atol
+        self.fun = self.cutoff = INFINITY
         self.bound, self.max_iter, self.stride = -INFINITY, LONG_MAX, 1
         self.best.resize(tape.n)
         self.trace.reserve(3 * TRACE_ROWS)  # so that nothing allocates under the lock
@@ -63,7 +57,7 @@ cdef class Ledger:
 
     cdef int offer(self, const double* x) except -1 nogil:
         cdef vector[double] z = vector[double](self.tape.size)
-        cdef double value, atol, terms = 0.0
+        cdef double value, size, promised = self.first_atol, atol = promised, terms = 0.0
         cdef bint better
         cdef int j, k, goal = self.tape.objective
         for j in range(self.tape.n):
@@ -79,13 +73,17 @@ cdef class Ledger:
         for k in range(self.tape.start[goal], self.tape.start[goal + 1]):
             if self.tape.op[goal] == LINEAR:
                 terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])
-        atol = refined_atol(self, z.data(), terms) if self.refines_atol else self.promised_atol
+        if self.refines_atol and atol > self.rtol * fabs(value):
+            size = local_size(self, z.data())
+            atol = promised = min(atol, ATOL_SHARE * size) if size > 0.0 else atol
+            if fabs(value) > 10.0 * atol:  # clearly not 0, so rtol can be met if round-off allows
+                atol = min(atol, max(MOST_REFINEMENT * atol, CLEAR_GAP * terms))
         self.guard.lock()
         better = value < self.fun
         if better:
             for j in range(self.tape.n):
                 self.best[j] = z[j]
-            self.atol = atol
+            self.atol, self.promised_atol = atol, promised
             self.fun, self.cutoff, self.bound = value, value - self.allowance(value), min(self.bound, value)
             self.resolution = RESOLUTION * max(terms, fabs(value))
             self.record()
@@ -110,7 +108,7 @@ cdef class Ledger:
                 return STUCK
         if self.nit >= self.max_iter:
             return ITERATIONS
-        if memory > self.memory_limit:
+        if memory > self.clock.memory_limit:
             return MEMORY
         return TIME if self.clock.expired() else RUNNING
 

@@ -108,17 +108,23 @@ class Model:
         lowered = self._schedule.fold(algebra)
         return lowered[0], list(zip(lowered[1::2], lowered[2::2], strict=True))
 
-    def check(self, x: Any, feas_tol: float = DEFAULT_FEAS_TOL) -> Judgement:
-        """Judge a point by the formula as typed. Term sizes cost a second pass, made only where they decide."""
+    def check(self, x: Any, feas_tol: float = DEFAULT_FEAS_TOL, *, strictly: bool = False) -> Judgement:
+        """Judge a point by the formula as typed. Term sizes cost a second pass, made only where they decide.
+
+        A row with a side of 0 has only its terms to be measured by, so it may miss by their round-off, but not
+        `strictly`.
+        """
         point = self._point(x)
         with np.errstate(all="ignore"):
             outside = float(np.maximum(self.lb - point, point - self.ub).max(initial=0.0))
             if not np.isfinite(point).all():
                 outside = math.inf
-            fun, violation, feasible = self._compare(self._schedule.values(point, self.offsets), None, feas_tol)
+            fun, violation, feasible = self._compare(
+                self._schedule.values(point, self.offsets), None, feas_tol, strictly
+            )
             if math.isnan(fun) or violation == math.inf or not (feasible or outside):
                 values, sizes = self._schedule.values_and_sizes(point, self.offsets, feas_tol)
-                fun, violation, feasible = self._compare(values, sizes, feas_tol)
+                fun, violation, feasible = self._compare(values, sizes, feas_tol, strictly)
         return Judgement(fun, max(violation, outside), feasible and not outside and not math.isnan(fun))
 
     def is_defined_at(self, x: Floats) -> bool:
@@ -151,7 +157,9 @@ class Model:
             raise ModelError(f"The point has shape {point.shape}, but the problem has {self.size} variables.")
         return point
 
-    def _compare(self, values: list[Any], sizes: list[Any] | None, feas_tol: float) -> tuple[float, float, bool]:
+    def _compare(
+        self, values: list[Any], sizes: list[Any] | None, feas_tol: float, strictly: bool
+    ) -> tuple[float, float, bool]:
         violation, feasible = 0.0, True
         for i, constraint in enumerate(self.constraints):
             lhs, rhs = values[2 * i + 1], values[2 * i + 2]
@@ -169,7 +177,8 @@ class Model:
                 if sizes is None:
                     allowed = feas_tol * sides
                 else:
-                    allowed = allowance(sides, np.nan_to_num(sizes[2 * i + 1] + sizes[2 * i + 2], posinf=0), feas_tol)
+                    terms = np.nan_to_num(sizes[2 * i + 1] + sizes[2 * i + 2], posinf=0)
+                    allowed = allowance(sides, terms, feas_tol, not strictly and (lhs == 0) | (rhs == 0))
                 feasible = not np.count_nonzero(miss > allowed)
         return float(values[0][0] if self.objective.shape else values[0]), violation, feasible
 

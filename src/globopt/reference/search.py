@@ -33,7 +33,7 @@ class Tally:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._judge, self._due = ledger, Formulas(ledger.tape), 0.0
         self._atol, self._rtol, self._tolerance = ledger.atol, ledger.rtol, ledger.tolerance
-        self._max_iter, self._memory_limit = ledger.max_iter, ledger.memory_limit
+        self._max_iter, self._memory_limit = ledger.max_iter, ledger.clock.memory_limit
         self._share = ledger.gap_allowed(1.0) / (max(ledger.atol, ledger.rtol) or 1.0)
         self.x, self.fun, self.cutoff, self.bound, self.nit = ledger.x, ledger.fun, ledger.cutoff, ledger.bound, 0
 

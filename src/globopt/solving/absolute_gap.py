@@ -33,6 +33,6 @@ def _size_at_root(model: Model, form: NormalForm) -> float:
     if not tape.functions:
         lower, upper = (ends[: tape.n] for ends in tape.all_ranges())
         floors.append(
-            tape.sensitivity(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0), tape.objective)
+            tape.sensitivities(np.nan_to_num(0.5 * lower + 0.5 * upper, posinf=0.0, neginf=0.0))[tape.objective]
         )
     return max(size, *(ATOL_FLOOR * floor if math.isfinite(floor) else 0.0 for floor in floors))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from globopt._core.base.clock import OutOfMemory
 from globopt._core.codes import CONVEX, Op, Stop
 from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
@@ -36,13 +37,20 @@ def search(task: Task, method: Method | None = None) -> Verdict:
         outcome = plan
         while isinstance(outcome, Plan):
             task.journal.begin(outcome)
-            outcome = outcome.run()
-        if isinstance(outcome, Verdict) and outcome.stop not in (Stop.STUCK, Stop.BUDGET):
+            outcome = _run(outcome)
+        if isinstance(outcome, Verdict) and outcome.stop not in (Stop.STUCK, Stop.BUDGET, Stop.MEMORY):
             break
     if isinstance(outcome, Refusal):
         raise StructureError(f"{outcome.text(task.describe)} {_advice(task, outcome, method)}")
     assert isinstance(outcome, Verdict)
     return outcome
+
+
+def _run(plan: Plan) -> Verdict | Refusal | Plan:
+    try:
+        return plan.run()
+    except OutOfMemory:
+        return Verdict(Stop.MEMORY)
 
 
 def _advice(task: Task, refusal: Refusal, method: Method | None) -> str:

@@ -6,13 +6,15 @@ import math
 
 import numpy as np
 
-from globopt._core.base.clock import Clock
+from globopt._core.base.clock import Clock, OutOfMemory, OutOfTime
 from globopt._core.codes import Stop
+from globopt.errors import StructureError
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.model import Model
 from globopt.options import Options
 from globopt.solving.choice import plans
 from globopt.solving.prepared import open_now, prove_domains
+from globopt.structure.frame import Frame
 from globopt.structure.normal_form import with_convex_ratios
 
 _SECONDS = 2.0  # for the subproblems on which the choice depends
@@ -28,10 +30,29 @@ def explain(model: Model) -> str:
         ("problem", f"{goal} {model.objective}, with {_count(model.size, 'variable')} and {_count(rows, 'constraint')}")
     ]
     with np.errstate(all="ignore"):
-        opened = open_now(model, Options.parse({}), Clock(_SECONDS))
-        prepared = prove_domains(opened)
-        lines += _ending(opened.task, prepared) if isinstance(prepared, Verdict) else _plans(prepared.attempt())
+        try:
+            lines += _analysis(model, Frame())
+        except StructureError as error:
+            lines.append(("class", f"refused: {error}"))
+        except (OutOfTime, OutOfMemory):
+            lines.append(("class", "not known yet: the analysis needs more time or memory than it has here"))
     return "\n".join(f"{name + ':':<11}{text}" for name, text in lines)
+
+
+def _analysis(model: Model, frame: Frame) -> Lines:
+    options = Options.parse({})
+    opened = open_now(model, options, Clock(_SECONDS, options.memory_limit), frame)
+    try:
+        prepared = prove_domains(opened)
+    except StructureError:
+        if not opened.form.is_relaxed:
+            raise
+        prepared = Verdict(Stop.STUCK)
+    if not isinstance(prepared, Verdict):
+        return _plans(prepared.attempt())
+    if opened.form.is_relaxed:
+        return _analysis(model, Frame(keeps_far_limits=True))
+    return _ending(opened.task, prepared)
 
 
 def _count(number: int, noun: str) -> str:

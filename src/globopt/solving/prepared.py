@@ -14,9 +14,11 @@ from globopt.modeling.model import Model
 from globopt.options import Options
 from globopt.solving import choice
 from globopt.solving.absolute_gap import default_atol
+from globopt.solving.domains.black_boxes import probe_black_boxes
 from globopt.solving.domains.denominators import settle_signs
 from globopt.solving.domains.logarithms import settle_logarithms
 from globopt.structure.draft import Draft
+from globopt.structure.frame import Frame
 from globopt.structure.node_text import Describer
 from globopt.structure.normal_form import NormalForm, normal_form, use_signs
 from globopt.subproblems.watch import watched
@@ -30,6 +32,7 @@ class Opened(NamedTuple):
 
     form: NormalForm
     task: Task
+    sign: float  # the task minimises this multiple of the objective
 
 
 class Prepared(NamedTuple):
@@ -43,35 +46,40 @@ class Prepared(NamedTuple):
         return self.original.on(self.original.tape.fork())
 
 
-def open_model(model: Model, options: Options, clock: Clock) -> Opened | None:
+def open_model(model: Model, options: Options, clock: Clock, frame: Frame) -> Opened | None:
     """None if time runs out. A large factorisation cannot be interrupted, so it runs where it can be left behind."""
     if model.size <= _LARGE_MODEL:
-        return open_now(model, options, clock)
+        return open_now(model, options, clock, frame)
 
     def job(_: object) -> Opened:
         with np.errstate(all="ignore"):
-            return open_now(model, options, clock)
+            return open_now(model, options, clock, frame)
 
     return watched(job, clock)
 
 
-def open_now(model: Model, options: Options, clock: Clock) -> Opened:
-    form = normal_form(model, allow_products=_takes_products(options))
+def open_now(model: Model, options: Options, clock: Clock, frame: Frame) -> Opened:
+    form = normal_form(model, frame, allow_products=_takes_products(options))
     atol = default_atol(model, form) if options.atol is None else options.atol
     ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, STRICT_SHARE * options.feas_tol)
     ledger.refines_atol = options.atol is None and not options.published
-    ledger.memory_limit = options.memory_limit
     if options.max_iter is not None:
         ledger.max_iter = options.max_iter
     name = "" if options.method == "auto" else options.method
-    return Opened(form, Task(form.tape, ledger, options, Describer(model), Journal(name, name)))
+    return Opened(
+        form,
+        Task(form.tape, ledger, options, Describer(model), Journal(name, name)),
+        1.0 if model.sense == "min" else -1.0,
+    )
 
 
 def prove_domains(opened: Opened) -> Prepared | Verdict:
     """Prove the signs of denominators and of logarithms' arguments, and use them. A verdict ends the solve."""
-    form, task = opened
+    form, task, _ = opened
     if form.is_empty:
         return task.exhausted()
+    if task.tape.functions:
+        probe_black_boxes(task.tape)
     if form.denominator_nodes:
         if (verdict := settle_signs(task, form, choice.search)) is not None:
             return verdict

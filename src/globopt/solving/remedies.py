@@ -10,16 +10,18 @@ import numpy as np
 
 from globopt._core.codes import Op, Stop
 from globopt._typing import Floats
-from globopt.methods.shared.rays import unattained
+from globopt.methods.shared.rays import follow, unattained
 from globopt.methods.task import Method, Task, Verdict
+from globopt.result import Result, Status
 from globopt.solving import choice
 from globopt.solving.domains.logarithms import settle_logarithms
-from globopt.solving.prepared import Prepared
-from globopt.structure.asymptotes import follow_ray
+from globopt.solving.prepared import Opened, Prepared
+from globopt.structure.frame import Frame, rounded
 from globopt.structure.signs import never_zero
-from globopt.tolerances import FLAT_ESCAPE, LOOSE_SHARE
+from globopt.tolerances import FEW_ROUNDINGS, LOOSE_SHARE
 
-_LEAST_GAIN = 1e-15  # relative: a step along a ray that gains less is not worth following
+_FAR_POINT = 100.0  # an entry of the incumbent so far from the origin is worth measuring from
+_FAR_STEP = 10.0  # times the incumbent's distance: a look that spares most problems the expansion
 
 
 class Remedy(NamedTuple):
@@ -56,10 +58,11 @@ def _loosen_tolerance(task: Task, method: Method | None) -> Verdict:
 
 
 def _may_lie_far_out(task: Task, verdict: Verdict) -> bool:
-    tape = task.tape
-    if verdict.stop != Stop.CLOSED or verdict.status is not None or not tape.widest or Op.OPAQUE in tape.kinds():
+    tape, ledger = task.tape, task.ledger
+    if verdict.status is not None or not tape.widest or tape.functions or ledger.fun == math.inf:
         return False
-    return task.ledger.fun < math.inf and bool(_outward(task).any())
+    is_closed = ledger.fun - ledger.bound <= max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
+    return is_closed and bool(_outward(task).any())
 
 
 def _outward(task: Task) -> Floats:
@@ -78,15 +81,16 @@ def _follow_outward(task: Task, _: Method | None) -> Verdict | None:
     stays_off_zero = never_zero(tape, tape.objective)
     if tape.nonconvex_nodes() and task.journal.method not in ("convex", "dinkelbach") and not stays_off_zero:
         return None
+    slack = max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
     for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
-        here, farther = [tape.values(x + step * ray)[tape.objective] for step in (0.0, 10.0)]
-        if not (farther < here - _LEAST_GAIN * abs(here) or (stays_off_zero and here == 0)):
+        if tape.values(x + _FAR_STEP * ray)[tape.objective] > ledger.fun + slack:
             continue
-        found = follow_ray(tape, x, ray, FLAT_ESCAPE)
-        if found is None or not ledger.bound - ledger.gap_allowed(here) <= found.limit <= here:
-            continue
-        if (stays_off_zero and found.limit == 0) or tape.gradient(x + 10 * ray, tape.objective) @ ray < 0:
-            return unattained(task, found._replace(limit=max(found.limit, ledger.bound)))
+        # From the incumbent itself, which may be very far out, the terms can overflow.
+        for found in filter(None, (follow(task, start, ray) for start in (x - ray, x))):
+            if found.is_approached and ledger.bound - slack <= found.limit <= ledger.fun + FEW_ROUNDINGS * abs(
+                ledger.fun
+            ):
+                return unattained(task, found._replace(limit=max(found.limit, ledger.bound)))
     return None
 
 
@@ -95,3 +99,42 @@ REMEDIES = (
     Remedy("loosen the tolerance", _is_stuck, _loosen_tolerance),
     Remedy("follow a ray outward", _may_lie_far_out, _follow_outward),
 )
+
+
+class Attempt(NamedTuple):
+    """A whole solve in one frame."""
+
+    frame: Frame
+    opened: Opened
+    result: Result
+
+
+def next_frame(attempt: Attempt) -> Frame | None:
+    """The frame in which to solve again, if a remedy that has not been tried offers one."""
+    tried = attempt.opened.task.journal.remedies
+    for name, reframe in REFRAMINGS:
+        if name not in tried and (frame := reframe(attempt)) is not None:
+            tried.append(name)
+            return frame
+    return None
+
+
+def _keep_far_limits(attempt: Attempt) -> Frame | None:
+    """Without them, only an optimum within them, or the lack of any point, answers the problem."""
+    doubtful = (Status.unbounded, Status.unattained, Status.undefined, Status.numerical_error)
+    applies = attempt.opened.form.is_relaxed and attempt.result.status in doubtful
+    return attempt.frame._replace(keeps_far_limits=True) if applies else None
+
+
+def _recentre(attempt: Attempt) -> Frame | None:
+    """Measured from the incumbent, the terms around it no longer cancel."""
+    (form, task, _), x = attempt.opened, attempt.opened.task.ledger.x
+    if attempt.result.status != Status.numerical_error or x is None or task.options.published:
+        return None
+    step = rounded(np.where(np.abs(x) >= _FAR_POINT, x, 0.0))
+    centre = step if form.lifted.shift is None else step + form.lifted.shift
+    return Frame(centre, keeps_far_limits=True) if step.any() else None
+
+
+# These remedies lift the model anew, so they come after all the others.
+REFRAMINGS = (("keep the far limits", _keep_far_limits), ("measure from the incumbent", _recentre))

@@ -11,11 +11,12 @@ from globopt._core.base.clock import Clock
 from globopt._core.codes import Stop
 from globopt._typing import Floats
 from globopt.methods.task import Journal, Task, Verdict
-from globopt.modeling.model import Model
+from globopt.modeling.model import Judgement, Model
 from globopt.options import Options
 from globopt.result import Result, Status
 from globopt.solving.domains.edges import off_bounds, settle_on_edges
 from globopt.solving.prepared import Opened
+from globopt.structure.restoration import restore
 from globopt.tolerances import CUTOFF_MARGIN
 
 _NO_METHOD = "presolve"
@@ -81,27 +82,55 @@ def result_of(model: Model, options: Options, clock: Clock, opened: Opened | Non
 
 def checked_point(model: Model, opened: Opened, verdict: Verdict) -> Checked:
     """Judge the point by the formula as typed. One that fails is dropped, and so is a bound that cuts it off."""
-    ledger, options, shift = opened.task.ledger, opened.task.options, opened.form.lifted.shift
-    sign = 1.0 if model.sense == "min" else -1.0
+    ledger, options, sign = opened.task.ledger, opened.task.options, opened.sign
     bound, x = ledger.bound, ledger.x if verdict.start is None else verdict.start
+    if verdict.status == Status.unbounded:
+        bound = -math.inf
     if x is None:
-        return Checked(bound=-math.inf if verdict.status == Status.unbounded else bound)
-    x = np.minimum(np.maximum(x if shift is None else x + shift, model.lb), model.ub) + 0.0
+        return Checked(bound=bound)
     if verdict.status == Status.undefined:
-        return Checked(x)
-    fun, violation, sound = model.check(x, options.feas_tol)
-    cuts_off = sound and bound > sign * fun + max(ledger.promised_atol, max(options.rtol, CUTOFF_MARGIN) * abs(fun))
-    if cuts_off or verdict.status == Status.unbounded:
+        return Checked(_as_typed(model, opened, x))
+    x, (fun, violation, sound) = _feasible_point(model, opened, x, may_move=verdict.status != Status.running)
+    if sound and bound > sign * fun + max(ledger.promised_atol, max(options.rtol, CUTOFF_MARGIN) * abs(fun)):
         bound = -math.inf
     if verdict.status != Status.running:
-        moved = settle_on_edges(model, ledger.tape, x, 0.0 if shift is None else shift, options.feas_tol)
+        shift = opened.form.lifted.shift
+        moved = settle_on_edges(model, ledger, x, 0.0 if shift is None else shift, options.feas_tol)
         if math.isnan(fun) and moved is x:  # such as 0 * log(0)
             moved = off_bounds(model, x)
         if moved is not x:
-            x, (fun, violation, sound) = moved, model.check(moved, options.feas_tol)
+            x, (fun, violation, sound) = moved, _judge(model, opened, moved, strictly=False)
     is_kept = sound and math.isfinite(fun)
     point = Checked(x, sign * fun, min(bound, sign * fun), violation) if is_kept else Checked(bound=bound)
     return point if verdict.limit is None else point._replace(fun=verdict.limit, bound=verdict.limit)
+
+
+def _as_typed(model: Model, opened: Opened, x: Floats) -> Floats:
+    shift = opened.form.lifted.shift
+    return np.minimum(np.maximum(x if shift is None else x + shift, model.lb), model.ub) + 0.0
+
+
+def _judge(model: Model, opened: Opened, x: Floats, *, strictly: bool) -> Judgement:
+    """NumPy can lose a small term beside large ones, so the rows are also summed with compensation."""
+    feas_tol, (tape, shift, *_) = opened.task.options.feas_tol, opened.form.lifted
+    judgement = model.check(x, feas_tol, strictly=strictly)
+    if judgement.is_feasible and not tape.has_exact_rows(x if shift is None else x - shift, feas_tol):
+        return judgement._replace(is_feasible=False)
+    return judgement
+
+
+def _feasible_point(model: Model, opened: Opened, x: Floats, *, may_move: bool) -> tuple[Floats, Judgement]:
+    """Where large terms cancel in a row, their round-off can pass the tolerance, and the point is moved inside."""
+    typed = _as_typed(model, opened, x)
+    judgement = _judge(model, opened, typed, strictly=may_move)
+    if judgement.is_feasible or not may_move:
+        return typed, judgement
+    moved = restore(opened.form.lifted.tape, x, opened.task.tape.scales(), inside=True)
+    points = [typed] if moved is None else [_as_typed(model, opened, moved), typed]
+    for point in points:
+        if (judgement := _judge(model, opened, point, strictly=False)).is_feasible:
+            break
+    return point, judgement
 
 
 def status_of(task: Task, verdict: Verdict, point: Checked) -> Status:

@@ -1,117 +1,224 @@
-"""What a problem does far out along a ray."""
+"""What a problem does in the limit: far out along a ray, or on the way to a point where it has no value."""
 
 from __future__ import annotations
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from globopt._core.codes import ABOVE, Op
 from globopt._core.tape.analysis import analyse
-from globopt._core.tape.builder import TapeBuilder
-from globopt._core.tape.compiler import compile_graph
-from globopt._core.tape.ranges import enclosures
-from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
-from globopt.structure.draft import Draft
-from globopt.structure.rules.polynomials import merge_polynomials
-from globopt.structure.substitution import Substitution
-from globopt.tolerances import CLEAR_FALL, FLAT_SLOPE, RAY_CURVED_MISS, RAY_MISS, SETTLED_LIMIT, TINY
+from globopt.structure import growth
+from globopt.structure.growth import Expansion, Term, Undecided
+from globopt.subproblems.matrices import Matrix
+from globopt.tolerances import CLEAR_FALL, FEW_ROUNDINGS
 
-_STEPS = [
-    0.0,
-    1e-6,
-    1e-3,
-    *(3.0**k for k in range(-2, 10)),
-    *(10.0**k for k in (*range(6, 20, 2), *range(20, 151, 10))),
-]
-_FAR = 1e40
-_OVERFLOWING = 1e100
-_LATEST_ENTRY = 1e20  # a ray must be feasible from this step on
-_VANISHED = 1e-18  # of the first value: a limit that is shown as 0
+_STEPS = (0.0, *(3.0**k for k in range(-2, 10)), *(10.0**k for k in range(5, 20)))  # tried as a ray's start
+_NEARLY_FLAT = 1e-7  # of its terms: a slope that may be a solver's inaccuracy, which a nearby ray does not have
+_MOST_TILT = 1e-3  # the largest relative change in a ray that makes it another
+_TANGENT_DISTANCES = (1e6, 1e3, 1.0)  # at which a black box is asked for a tangent
 
 
 class Asymptote(NamedTuple):
-    """A ray that is feasible from ``start`` on, and the objective's limit along it."""
+    """A ray from a feasible point that is feasible for all large distances, and the objective's limit along it."""
 
     start: Floats
     direction: Floats
     limit: float
+    is_approached: bool  # the objective stays above the limit
 
 
-def follow_ray(tape: Tape, x: Floats, direction: Floats, flat: float = FLAT_SLOPE) -> Asymptote | None:
-    """Evaluate the tape in interval arithmetic along a ray, out to the range of double precision.
+class _AffineParts:
+    """For each node, the part that is affine in the variables."""
 
-    The slope of a sum counts as 0 if it is below ``flat`` times the slopes of its terms. None if the ray does not end
-    up feasible, or the objective has no clear limit.
+    def __init__(self, tape: Tape) -> None:
+        rows = tape.rows(range(tape.size))
+        every = Matrix.of(rows, tape.size)
+        own = every.column < tape.n
+        self.matrix = Matrix(every.row[own], every.column[own], every.value[own], tape.size, tape.n)
+        self.offsets = rows.offsets()
+        self.rounding = FEW_ROUNDINGS * np.sqrt(1.0 + np.bincount(self.matrix.row, minlength=tape.size))
+
+    def at(self, x: Floats, offsets: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """The values, which are zero where their rounding errors cover them, and those errors."""
+        values, sizes = self.matrix.times(x)
+        values, errors = values + offsets, self.rounding * (sizes + np.abs(offsets))
+        return np.where(np.abs(values) <= errors, 0.0, values), errors
+
+    def straightened(self, direction: Floats) -> Floats | None:
+        """The nearest direction along which the nearly flat parts are flat. None if it is this one, or far off."""
+        for turn in range(3):
+            slopes, sizes = self.matrix.times(direction)
+            flat = np.abs(slopes) <= _NEARLY_FLAT * sizes
+            if not self.at(direction)[0][flat].any():
+                return direction if turn else None
+            flat &= sizes > 0
+            relative = self.matrix.take_rows(flat).scaled(1 / sizes[flat], direction)
+            change = relative.least_norm_solution(-slopes[flat] / sizes[flat])
+            if not np.abs(change).max() < _MOST_TILT:
+                return None
+            direction = direction + direction * change
+        return direction
+
+
+def follow_ray(tape: Tape, x: Floats, direction: Floats, scales: Floats, tolerance: float) -> Asymptote | None:
+    """Prove the objective's limit along a ray, or along one very near it, from its expansion in the distance.
+
+    None if the ray does not end up feasible, or the limit is not clear. With a black box only -inf is shown.
     """
     n, (lower, upper) = tape.n, tape.all_limits()
-    speed = np.abs(direction) / tape.scales()[:n]
+    speed = np.abs(direction) / scales[:n]
     if not (np.isfinite(x).all() and 0 < speed.max(initial=0.0) < math.inf):
         return None
-    x = np.clip(x, lower[:n], upper[:n])
-    direction = np.where(speed > flat * speed.max(), direction / speed.max(), 0.0)
-    values, slopes, sizes = _affine_parts(tape, x, direction, flat)
+    x, parts = np.clip(x, lower[:n], upper[:n]), _AffineParts(tape)
+    direction = direction * 2.0 ** -math.frexp(speed.max())[1]  # exact, so that exact zeros of slopes stay
+    cleaned = np.where(speed > _NEARLY_FLAT * speed.max(), direction, 0.0)
+    straight = parts.straightened(cleaned)
+    rays = [ray for ray in (straight, None if np.array_equal(cleaned, direction) else cleaned) if ray is not None]
+    found = (_along(tape, parts, x, ray, tolerance) for ray in (*rays, direction))
+    return min(filter(None, found), key=lambda asymptote: asymptote.limit, default=None)
 
+
+def _along(tape: Tape, parts: _AffineParts, x: Floats, direction: Floats, tolerance: float) -> Asymptote | None:
+    (lower, upper), curved = tape.all_limits(), tape.nonlinear_constraints()
+    lower[curved], upper[curved] = -math.inf, math.inf
+    values, slopes = parts.at(x, parts.offsets), parts.at(direction)
+    if ((slopes[0] < 0) & (lower > -math.inf)).any() or ((slopes[0] > 0) & (upper < math.inf)).any():
+        return None
+    try:
+        nodes = _expand(tape, values, slopes, 1.0, _tangents(tape, x, direction))
+        # A row that is constant along the ray is judged at the start.
+        if not all(nodes[j].is_constant or _ends_within(nodes[j], *tape.limits(j)) for j in curved):
+            return None
+        objective = nodes[tape.objective]
+        _, limit, error = objective.limit()
+    except Undecided:
+        return None
+    if limit == math.inf or error > CLEAR_FALL * abs(limit) or (limit > -math.inf and tape.functions):
+        return None
+    moving = slopes[0] != 0
+    entry = float((np.maximum(lower - values[0], values[0] - upper)[moving] / np.abs(slopes[0][moving])).max(initial=0))
+    start = _start(tape, x + entry * direction, direction, tolerance)
+    later = objective.terms[1:] if limit else objective.terms
+    return None if start is None else Asymptote(start, direction, limit, bool(later) and later[0].value > 0)
+
+
+def _start(tape: Tape, x: Floats, direction: Floats, tolerance: float) -> Floats | None:
+    """A feasible point of the ray, beyond the infeasible ones that some steps along it meet."""
+    start = None
+    for step in _STEPS:
+        point = x + step * direction
+        values = tape.values(point)
+        if tape.is_feasible(point, tolerance):
+            start = point if start is None and math.isfinite(values[tape.objective]) else start
+        elif np.isfinite(values).all() and (start is None or step < _STEPS[-10]):  # farther out, round-off decides
+            start = None
+    return start
+
+
+def limit_towards(tape: Tape, edge: Floats, inner: Floats) -> float | None:
+    """The objective's limit on the segment from `inner` to `edge`. None unless the end of the segment is feasible."""
+    parts, (lower, upper) = _AffineParts(tape), tape.all_limits()
+    (values, errors), (slopes, _) = ends = parts.at(edge, parts.offsets), parts.at(inner - edge)
     curved = tape.nonlinear_constraints()
     lower[curved], upper[curved] = -math.inf, math.inf
-    if ((slopes < 0) & (lower > -math.inf)).any() or ((slopes > 0) & (upper < math.inf)).any():
+    if (values + errors < lower).any() or (values - errors > upper).any() or tape.functions:
         return None
-    excess = np.maximum(lower - values, values - upper)
-    missed = excess > RAY_MISS * sizes
-    if (slopes[missed] == 0).any():
+    # The difference of two points carries the round-off of both.
+    slope_errors = errors + parts.at(inner, parts.offsets)[1]
+    slopes[np.abs(slopes) <= slope_errors] = 0.0
+    try:
+        nodes = _expand(tape, ends[0], (slopes, slope_errors), -1.0, {})
+        feasible = all(_ends_within(nodes[j], *tape.limits(j)) for j in curved)
+        return nodes[tape.objective].limit().value if feasible else None
+    except Undecided:
         return None
-    entry = float((excess[missed] / np.abs(slopes[missed])).max(initial=0.0))
-
-    line, nodes = _along(tape, [tape.objective, *curved], values, slopes)
-    limits = [
-        (low - RAY_CURVED_MISS * abs(low), high + RAY_CURVED_MISS * abs(high)) for low, high in map(tape.limits, curved)
-    ]
-    first, tops, width = math.inf, list[float](), math.inf
-    for step in _STEPS:
-        lo, hi = enclosures(line, [entry + step], [entry + step])
-        top, bottom = hi[nodes[0]], lo[nodes[0]]
-        if not top - bottom <= CLEAR_FALL * max(abs(top), abs(tops[0]) if tops else 1.0) and step > _FAR:
-            break  # overflow or cancellation; what went before decides
-        if not all(low <= lo[node] and hi[node] <= high for node, (low, high) in zip(nodes[1:], limits, strict=True)):
-            first, tops = math.inf, []
-        elif tops and top < -_OVERFLOWING * max(abs(tops[0]), 1.0) and step < _FAR:  # faster than any low power
-            return Asymptote(x + (entry + first) * direction, direction, -math.inf)
-        elif math.isfinite(top):
-            first, width = min(first, step), top - bottom
-            tops.append(top)
-    if len(tops) < 4 or first > _LATEST_ENTRY or not width <= CLEAR_FALL * max(abs(tops[-1]), abs(tops[0]), TINY):
-        return None
-    start, last, before = x + (entry + first) * direction, tops[-2] - tops[-1], tops[-3] - tops[-2]
-    if abs(last) <= SETTLED_LIMIT * max(abs(tops[-1]), abs(tops[0])):
-        return Asymptote(start, direction, tops[-1] if abs(tops[-1]) > _VANISHED * abs(tops[0]) else 0.0)
-    # A fall that does not slow down over tens of orders of magnitude has no end.
-    return Asymptote(start, direction, -math.inf) if last >= 0.95 * before > 0 else None
 
 
-def _affine_parts(tape: Tape, x: Floats, direction: Floats, flat: float) -> tuple[Floats, Floats, Floats]:
-    """For each node, the part that is affine in the variables: its value at x, its slope and the size of its terms."""
-    rows = tape.rows(range(tape.size))
-    start, columns, coefs = rows.compressed()
-    owner = np.repeat(np.arange(tape.size), np.diff(start))[columns < tape.n]
-    coefs, columns = coefs[columns < tape.n], columns[columns < tape.n]
-
-    def totals(terms: Floats) -> Floats:
-        return np.bincount(owner, terms, tape.size).astype(np.float64)
-
-    slopes = totals(coefs * direction[columns])
-    slopes[np.abs(slopes) <= flat * totals(np.abs(coefs * direction[columns]))] = 0.0
-    sizes = totals(np.abs(coefs * x[columns])) + np.abs(rows.offsets())
-    return totals(coefs * x[columns]) + rows.offsets(), slopes, sizes
+def _ends_within(node: Expansion, lower: float, upper: float) -> bool:
+    sides = ((1.0, lower), (-1.0, upper))
+    slacks = (
+        growth.add([node, growth.constant(limit)], [sign, -sign]) for sign, limit in sides if math.isfinite(limit)
+    )
+    return all(slack.sign >= 0 for slack in slacks)
 
 
-def _along(tape: Tape, roots: list[int], values: Floats, slopes: Floats) -> tuple[Tape, list[int]]:
-    """The roots as functions of the distance along the ray."""
-    graph = TapeBuilder([0.0], [math.inf])
-    images = Substitution(graph, tape, lambda node, _: Rows.form([0], [slopes[node]], values[node])).of_nodes(roots)
-    draft = Draft(*compile_graph(graph, Rows.constant(0.0), [graph.nodes(image)[0] for image in images]))
-    if analyse(draft.tape, 0):
-        merge_polynomials(draft)
-        draft.commit()
-    return draft.tape, draft.marks
+def _tangents(tape: Tape, x: Floats, direction: Floats) -> dict[int, Expansion]:
+    """A line below each black box along the ray. It stands in for one that the problem only wants large."""
+    if not tape.functions:
+        return {}
+    analysed, lines = tape.fork(), {}
+    if not analyse(analysed, 0):
+        raise Undecided
+    for node in tape.nodes(Op.OPAQUE):
+        is_moved = bool(_AffineParts(tape).at(direction)[0][tape.arguments(node)].any())
+        for distance in _TANGENT_DISTANCES if analysed.needs(node) == ABOVE or not is_moved else ():
+            point = x + distance * direction * is_moved
+            value, terms = tape.values(point)[node], tape.gradient(point, node) * direction * is_moved
+            slope, size = float(terms.sum()), float(np.abs(terms).sum())
+            if math.isfinite(value + size):
+                level = Term(growth.ONE, value - distance * slope, CLEAR_FALL * (abs(value) + distance * size))
+                lines[node] = growth.expansion([Term(growth.power_of_t(1.0), slope, CLEAR_FALL * size), level])
+                break
+    return lines
+
+
+def _expand(
+    tape: Tape,
+    values: tuple[Floats, Floats],
+    slopes: tuple[Floats, Floats],
+    exponent: float,
+    given: dict[int, Expansion],
+) -> dict[int, Expansion]:
+    """The objective, the nonlinear constraints and the nodes below, where each affine part is
+    ``value + slope * t**exponent``."""
+    order, nodes = growth.power_of_t(exponent), dict(given)
+    level, level_error, slope, slope_error = (array.tolist() for array in (*values, *slopes))
+    for j in tape.below([tape.objective, *tape.nonlinear_constraints()]):
+        if tape.kind(j) in (Op.VARIABLE, Op.LINEAR):
+            own = growth.expansion([Term(growth.ONE, level[j], level_error[j]), Term(order, slope[j], slope_error[j])])
+            terms, weights = tape.nonlinear_terms(j)
+            nodes[j] = growth.add([own, *(nodes[term] for term in terms)], [1.0, *weights]) if terms else own
+        elif j not in given:
+            nodes[j] = _operate(tape, j, [nodes[argument] for argument in tape.arguments(j)])
+    return nodes
+
+
+def _operate(tape: Tape, node: int, arguments: list[Expansion]) -> Expansion:
+    """An operation that is not listed here, such as a periodic one, proves nothing."""
+    u, v, ones = arguments[0], arguments[-1], [1.0] * len(arguments)
+    match tape.kind(node):
+        case Op.POWER:
+            return growth.power(u, tape.parameter(node))
+        case Op.EXP:
+            return growth.exp(u)
+        case Op.LOG:
+            return growth.log(u)
+        case Op.ABS:
+            return growth.maximum(u, growth.add([u], [-1.0]))
+        case Op.X_LOG_X:
+            return u if u == growth.ZERO else growth.multiply(u, growth.log(u))
+        case Op.POLYNOMIAL:
+            total = growth.ZERO
+            for coefficient in reversed(tape.coefficients(node)):
+                total = growth.add([growth.multiply(total, u), growth.constant(coefficient)], [1.0, 1.0])
+            return total
+        case Op.PRODUCT:
+            return growth.multiply(u, v)
+        case Op.RATIO:
+            return growth.multiply(u, growth.power(v, -1.0))
+        case Op.SQUARE_RATIO:
+            return growth.multiply(growth.multiply(u, u), growth.power(v, -1.0))
+        case Op.MAX:
+            return reduce(growth.maximum, arguments)
+        case Op.NORM:
+            return growth.power(growth.add([growth.multiply(a, a) for a in arguments], ones), 0.5)
+        case Op.LOG_SUM_EXP:
+            top = reduce(growth.maximum, arguments)
+            shares = [growth.exp(growth.add([a, top], [1.0, -1.0])) for a in arguments]
+            return growth.add([top, growth.log(growth.add(shares, ones))], [1.0, 1.0])
+    raise Undecided

@@ -21,9 +21,6 @@ from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
 from globopt.tolerances import FEW_ROUNDINGS
 
-# A variable whose range is this many widths from zero is measured from its lower bound.
-FAR_OFFSET = 1e3
-
 
 class Denominator(NamedTuple):
     """One entry of a denominator that the user typed."""
@@ -41,9 +38,8 @@ class Lifted(NamedTuple):
     denominator_nodes: list[int]
 
 
-def lift(model: Model) -> Lifted:
-    shift = _shift(model.lb, model.ub)
-    graph = TapeBuilder(model.lb, model.ub) if shift is None else TapeBuilder(model.lb - shift, model.ub - shift)
+def lift(model: Model, shift: Floats | None = None) -> Lifted:
+    graph = TapeBuilder(model.lb, model.ub) if shift is None else TapeBuilder(*_shifted_bounds(model, shift))
     lifter = _Lifter(model, graph, shift)
     objective, sides = model.fold(lifter)
     for constraint, (lhs, rhs) in zip(model.constraints, sides, strict=True):
@@ -53,7 +49,7 @@ def lift(model: Model) -> Lifted:
         # A constant side stays a bound, since its size sets the row's tolerance.
         rows, bound = (lhs, rhs.offsets()) if rhs.is_constant else (lhs - rhs, 0.0)
         if shift is not None and at_most != at_least:
-            bound = bound + (1 if at_most else -1) * _shift_rounding(rows, shift)
+            bound = bound + (1 if at_most else -1) * _shift_rounding(rows, shift) * (rows.offsets() != bound)
         graph.require(rows, bound if at_least else -math.inf, bound if at_most else math.inf)
     if model.sense == "max":
         objective = objective.scale(-1.0)
@@ -61,13 +57,20 @@ def lift(model: Model) -> Lifted:
     return Lifted(tape, shift, list(lifter.denominators.values()), nodes)
 
 
-def _shift(lb: Floats, ub: Floats) -> Floats | None:
-    far = np.minimum(np.abs(lb), np.abs(ub)) > FAR_OFFSET * (ub - lb)
-    return np.where(far, lb, 0.0) if far.any() else None
+def _shifted_bounds(model: Model, shift: Floats) -> tuple[Floats, Floats]:
+    """Rounded outward where the subtraction is not exact."""
+    lower, upper = model.lb - shift, model.ub - shift
+    return (
+        np.where(lower + shift == model.lb, lower, np.nextafter(lower, -math.inf)),
+        np.where(upper + shift == model.ub, upper, np.nextafter(upper, math.inf)),
+    )
 
 
 def _shift_rounding(rows: Rows, shift: Floats) -> Floats:
-    """The round-off that each row has as typed. Shifting hides it, and must not turn it into infeasibility."""
+    """The round-off that each row has as typed. Shifting hides it, and must not turn it into infeasibility.
+
+    A row that passes exactly through the new origin has none.
+    """
     start, nodes, coefs = rows.compressed()
     sizes = np.abs(coefs * np.append(shift, 0.0)[np.minimum(nodes, len(shift))])
     return FEW_ROUNDINGS * np.bincount(np.repeat(np.arange(len(rows)), np.diff(start)), sizes, len(rows)).astype(

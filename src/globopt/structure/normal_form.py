@@ -10,17 +10,21 @@ from globopt._core.tape.analysis import analyse
 from globopt._core.tape.tape import Tape
 from globopt.modeling.model import Model
 from globopt.structure.draft import Draft
-from globopt.structure.lifting import Lifted, lift
+from globopt.structure.frame import Frame, lift_in
+from globopt.structure.lifting import Lifted
 from globopt.structure.rules.disguises import (
     reveal_cones,
     reveal_entropies,
+    reveal_log_sum_exps,
     reveal_norms,
     reveal_square_ratios,
     square_norm_constraints,
     straighten,
 )
-from globopt.structure.rules.quadratics import gather_quadratics
+from globopt.structure.rules.quadratics import gather_quadratics, share_products
 from globopt.structure.rules.ratios import clear_ratio_constraints, merge_ratios
+
+_FIRST_FRAME = Frame()
 
 
 class NormalForm(NamedTuple):
@@ -30,16 +34,17 @@ class NormalForm(NamedTuple):
     is_empty: bool  # the ranges alone show that no point is feasible
     lifted: Lifted  # the formula as typed, in the same variables
     denominator_nodes: list[int]  # on `tape`, beside lifted.denominators
+    is_relaxed: bool  # both tapes leave out the far limits
 
 
-def normal_form(model: Model, *, allow_products: bool = False) -> NormalForm:
-    lifted = lift(model)
+def normal_form(model: Model, frame: Frame = _FIRST_FRAME, *, allow_products: bool = False) -> NormalForm:
+    lifted, is_relaxed = lift_in(model, frame)
     draft = Draft(lifted.tape, lifted.denominator_nodes)
     if lifted.denominators:
         merge_ratios(draft)
         draft.commit()
     is_empty = not (simplify(draft, allow_products=allow_products) and use_signs(draft, allow_products=allow_products))
-    return NormalForm(draft.tape, is_empty, lifted, draft.marks)
+    return NormalForm(draft.tape, is_empty, lifted, draft.marks, is_relaxed)
 
 
 def simplify(draft: Draft, *, allow_products: bool) -> bool:
@@ -48,6 +53,8 @@ def simplify(draft: Draft, *, allow_products: bool) -> bool:
     draft.commit()
     reveal_norms(draft)
     reveal_entropies(draft)
+    reveal_log_sum_exps(draft)
+    share_products(draft)
     draft.commit()
     return analyse(draft.tape) and apply(straighten, draft)
 

@@ -3,15 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from globopt._typing import Floats
 from globopt.subproblems.answer import Claim, Question
+from globopt.subproblems.matrices import Matrix
 from globopt.subproblems.program import Program
-from globopt.tolerances import CONIC_PRICE_NOISE, FAR, FEW_ROUNDINGS, HIGHS_PRICE_NOISE, INFEASIBLE_MARGIN
+from globopt.tolerances import CONIC_PRICE_NOISE, FAR, FEW_ROUNDINGS, INFEASIBLE_MARGIN, LINEAR_PRICE_NOISE, TINY
 
 NEGLIGIBLE = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5)  # shares of the largest entry under which others are tried as 0
+_INACCURACY = 1e-8  # of its terms: a smaller slope may be the solver's
+_REFINEMENTS = 2
+
+
+class Prices(NamedTuple):
+    """The Lagrangian's linear part, with the size of the terms in each slope, and the terms of its constant."""
+
+    multipliers: Floats
+    row_multiplier: float
+    slope: Floats
+    terms: Floats
+    constants: Floats
 
 
 def lagrangian_bound(
@@ -20,9 +35,33 @@ def lagrangian_bound(
     """The least of the Lagrangian on the box, and the size of the terms in it. Any multipliers give a valid bound.
 
     No computed slope is exactly 0, so towards a far or infinite bound a slope that is only noise is charged for a step
-    of the size of `point`.
+    of the size of `point`. Slopes that may be a solver's inaccuracy are first refined, to see whether they are.
     """
-    first, (lo, hi) = program.cones.first, program.box
+    (lo, hi), step, curved = program.box, np.abs(point) + 1.0, question.curvature > 0.0
+    in_cones = program.matrix.column_sums(1.0 * (program.matrix.row >= program.cones.first)) > 0.0
+    noise = np.where(in_cones, CONIC_PRICE_NOISE, LINEAR_PRICE_NOISE)
+    prices, refined = _prices(program, question, multipliers, row_multiplier), np.zeros(len(point), dtype=bool)
+    for turn in range(_REFINEMENTS + 1):
+        _, _, slope, terms, constants = prices
+        least = np.where(slope > 0.0, lo, hi)
+        is_far = (np.abs(least - point) > FAR * step) & ~curved
+        forgiven = is_far & (np.abs(slope) <= noise * terms) | (slope == 0.0)
+        is_small = np.abs(slope) <= _INACCURACY * terms
+        if turn == _REFINEMENTS or not (is_far & ~forgiven).any() or not is_small[is_far].all():
+            break
+        refined |= is_small & (terms > 0.0) & ~curved & ~in_cones & (np.maximum(point - lo, hi - point) > FAR * step)
+        prices = _refined(program, question, prices, refined)
+    least = np.where(forgiven, point - np.sign(slope) * step, least)
+    least[curved] = np.clip(-slope[curved] / question.curvature[curved], lo[curved], hi[curved])
+    if not np.isfinite(least).all():
+        return -np.inf, np.inf
+    value = question.constant + constants.sum() + (slope + 0.5 * question.curvature * least) @ least
+    size = abs(question.constant) + np.abs(constants).sum() + terms @ np.abs(least)
+    return float(value - FEW_ROUNDINGS * size), float(size)
+
+
+def _prices(program: Program, question: Question, multipliers: Floats, row_multiplier: float) -> Prices:
+    first = program.cones.first
     side = np.where(multipliers > 0.0, program.sides[0], program.sides[1])
     side[first:] = program.sides[0, first:]
     bounded = np.isfinite(side)
@@ -31,25 +70,22 @@ def lagrangian_bound(
         program.cones.move_into_dual(multipliers)
     constants = multipliers * np.where(bounded, side, 0.0)
     pull, terms = program.matrix.transposed_times(multipliers)
-    slope, constant = question.slope - pull, question.constant
-    terms += np.abs(question.slope)
+    slope, terms = question.slope - pull, terms + np.abs(question.slope)
     if question.row is not None:
         slope -= row_multiplier * question.row
         terms += row_multiplier * np.abs(question.row)
         constants = np.append(constants, row_multiplier * question.row_lower)
+    return Prices(multipliers, row_multiplier, slope, terms, constants)
 
-    step = np.abs(point) + 1.0
-    least = np.where(slope > 0.0, lo, hi)
-    noise = CONIC_PRICE_NOISE if program.cones.exist or question.curvature.any() else HIGHS_PRICE_NOISE
-    forgiven = (np.abs(slope) <= noise * terms) & (np.abs(least - point) > FAR * step) | (slope == 0.0)
-    least = np.where(forgiven, point - np.sign(slope) * step, least)
-    curved = question.curvature > 0.0
-    least[curved] = np.clip(-slope[curved] / question.curvature[curved], lo[curved], hi[curved])
-    if not np.isfinite(least).all():
-        return -np.inf, np.inf
-    value = constant + constants.sum() + (slope + 0.5 * question.curvature * least) @ least
-    size = abs(constant) + np.abs(constants).sum() + terms @ np.abs(least)
-    return float(value - FEW_ROUNDINGS * size), float(size)
+
+def _refined(program: Program, question: Question, prices: Prices, columns: NDArray[np.bool_]) -> Prices:
+    """After the least relative change in the linear rows' multipliers that takes these columns' slopes to zero."""
+    matrix, weights = program.matrix, np.abs(prices.multipliers)
+    weights[program.cones.first :] = 0.0
+    transposed = Matrix(matrix.column, matrix.row, matrix.value, matrix.width, matrix.height).take_rows(columns)
+    terms = prices.terms[columns] + TINY
+    change = transposed.scaled(1.0 / terms, weights).least_norm_solution(prices.slope[columns] / terms)
+    return _prices(program, question, prices.multipliers + weights * np.nan_to_num(change), prices.row_multiplier)
 
 
 def cleaned(vector: Floats, largest: float) -> Iterator[Floats]:
@@ -106,15 +142,12 @@ def endless_ray(program: Program, question: Question, ray: Floats) -> Floats | N
     floored, capped = np.isfinite(program.sides[:, :first])
     for direction in cleaned(np.where(blocked, 0.0, ray), np.abs(ray).max()):
         change, terms = program.matrix.times(direction)
-        slack, magnitude = CONIC_PRICE_NOISE * terms, np.abs(direction)
+        slack, magnitude = _INACCURACY * terms, np.abs(direction)
         if (
-            question.slope @ direction < -100.0 * CONIC_PRICE_NOISE * (np.abs(question.slope) @ magnitude)
+            question.slope @ direction < -LINEAR_PRICE_NOISE * (np.abs(question.slope) @ magnitude)
             and (change + slack)[:first][floored].min(initial=0.0) >= 0.0
             and (change - slack)[:first][capped].max(initial=0.0) <= 0.0
-            and (
-                question.row is None
-                or question.row @ direction >= -CONIC_PRICE_NOISE * (np.abs(question.row) @ magnitude)
-            )
+            and (question.row is None or question.row @ direction >= -_INACCURACY * (np.abs(question.row) @ magnitude))
             and program.cones.recede(change, slack)
         ):
             return direction

@@ -35,7 +35,7 @@ class Highs:
             raise ValueError("HiGHS is given linear programs only")
         self.library, self.clock, self.matrix = highspy, clock, program.matrix
         self.highs = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
-        self.set(output_flag=False, threads=1, small_matrix_value=SMALLEST_ENTRY)
+        self.set(output_flag=False, threads=1, small_matrix_value=SMALLEST_ENTRY, infinite_bound=inf)
         row, column, value, height, width = program.matrix
         order = row.argsort(kind="stable")
         start = np.searchsorted(row[order], np.arange(height + 1))
@@ -69,6 +69,10 @@ class Highs:
         self.highs.run()
         return str(self.highs.getModelStatus().name)
 
+    def run_briefly(self, stop: Event) -> str:
+        status = self.run(UNWATCHED)
+        return self.run_until(stop) if status == "kTimeLimit" else status
+
     def run_until(self, stop: Event) -> str:
         def look(_kind: int, _message: str, _progress: Any, reply: Any, _data: Any) -> None:
             reply.user_interrupt = stop.is_set()
@@ -97,10 +101,9 @@ class Highs:
             solver="ipm" if interior else "simplex",
             simplex_strategy=PRIMAL_SIMPLEX if primal else DUAL_SIMPLEX,
         )
-        status: str | None = "kTimeLimit" if large else self.run(UNWATCHED)
-        # HiGHS does not start if another user of it has given this thread a pool of another size.
-        if status in ("kTimeLimit", "kNotset"):
-            status = watched(self.run_until, self.clock)
+        # HiGHS keeps one pool of workers for each thread that has run it, and refuses to run with another size. So it
+        # never runs in the caller's thread, where it would stand in the way of the user's own HiGHS.
+        status = watched(self.run_until if large else self.run_briefly, self.clock)
         if interior and status in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
             self.set(presolve="off", solver="simplex")  # only this leaves a ray
             status = watched(self.run_until, self.clock)

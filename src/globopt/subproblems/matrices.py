@@ -5,9 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from globopt._core.tape.rows import Rows
 from globopt._typing import Floats, Indices
+
+_MOST_DENSE = 250_000  # entries
+_MOST_STEPS, _MOST_WORK = 2000, 30_000_000  # of an iterative solve: its steps, and those times the entries
+_ACCURACY = 1e-10
 
 
 class Matrix(NamedTuple):
@@ -47,3 +52,28 @@ class Matrix(NamedTuple):
         """``vector @ A``, and the size of the terms in each sum."""
         terms = self.value * vector[self.row]
         return self.column_sums(terms), self.column_sums(np.abs(terms))
+
+    def take_rows(self, kept: NDArray[np.bool_]) -> Matrix:
+        entries, places = kept[self.row], np.cumsum(kept) - 1
+        return Matrix(places[self.row[entries]], self.column[entries], self.value[entries], int(kept.sum()), self.width)
+
+    def scaled(self, by_row: Floats, by_column: Floats) -> Matrix:
+        return self._replace(value=self.value * by_row[self.row] * by_column[self.column])
+
+    def least_norm_solution(self, sides: Floats) -> Floats:
+        """The shortest x that brings ``A @ x`` nearest to the sides. For a large matrix, an approximation."""
+        if not (np.isfinite(self.value).all() and np.isfinite(sides).all()):
+            return np.full(self.width, np.nan)
+        present = self.value != 0
+        used, places = np.unique(self.column[present], return_inverse=True)
+        if self.height * len(used) <= _MOST_DENSE:
+            dense, solution = np.zeros((self.height, len(used))), np.zeros(self.width)
+            dense[self.row[present], places] = self.value[present]
+            solution[used] = np.linalg.lstsq(dense, sides)[0]
+            return solution
+        from scipy.sparse import csr_array
+        from scipy.sparse.linalg import lsqr
+
+        matrix = csr_array((self.value, (self.row, self.column)), shape=(self.height, self.width))
+        steps = min(_MOST_STEPS, max(20, _MOST_WORK // max(len(self.value), 1)))
+        return np.asarray(lsqr(matrix, sides, atol=_ACCURACY, btol=_ACCURACY, conlim=0, iter_lim=steps)[0])

@@ -1,4 +1,4 @@
-"""The deadline of a solve, and its regular visits to Python for Ctrl-C and progress."""
+"""The limits of a solve, and its regular visits to Python for Ctrl-C and progress."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
@@ -15,8 +15,17 @@ cdef extern from *:
 cdef double VISIT_INTERVAL = 0.05
 
 
+class OutOfTime(Exception):
+    """The clock expired in the middle of a step."""
+
+
+class OutOfMemory(Exception):
+    """An allocation would pass the memory limit."""
+
+
 cdef class Clock:
-    def __init__(self, double time_limit=INFINITY):
+    def __init__(self, double time_limit=INFINITY, double memory_limit=INFINITY):
+        self.memory_limit = memory_limit
         self.started = steady_seconds()
         self.deadline = self.started + time_limit
         self.next_visit = self.started + VISIT_INTERVAL
@@ -43,6 +52,18 @@ cdef class Clock:
             with gil:
                 self.visit()
         return self.stopped or now >= self.deadline
+
+    cdef int enforce(self) except -1 nogil:
+        if self.expired():
+            with gil:
+                raise OutOfTime
+        return 0
+
+    cdef int afford(self, double size) except -1 nogil:
+        if size > self.memory_limit:
+            with gil:
+                raise OutOfMemory
+        return 0
 
     cdef int visit(self) except -1:
         PyErr_CheckSignals()

@@ -1,6 +1,7 @@
-from libc.math cimport INFINITY, fabs, isnan
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, copysign, fabs, isnan
 
-from globopt._core.base.tolerances cimport FEW_ROUNDINGS, LARGEST
+from globopt._core.base.tolerances cimport FEW_ROUNDINGS, LARGEST, TINY
 
 cdef struct Interval:
     double lo, hi  # empty if lo > hi
@@ -12,6 +13,8 @@ cdef inline double lowered(double value, double error) noexcept nogil:
         return LARGEST  # an overflow
     if isnan(value) or isnan(error):
         return -INFINITY
+    if value != 0.0 and fabs(value) < TINY:  # an underflow may have taken any of its digits
+        return 0.0 if value > 0.0 else -TINY
     return 0.0 if 0.0 <= value < error else value - error
 
 
@@ -35,7 +38,9 @@ cdef inline Interval between(double lo, double hi) noexcept nogil:
 
 
 cdef inline double times(double a, double b) noexcept nogil:
-    return 0.0 if a == 0.0 or b == 0.0 else a * b
+    if a == 0.0 or b == 0.0:
+        return 0.0
+    return a * b if a * b != 0.0 else copysign(DBL_MIN, a * b)  # an underflow keeps its sign
 
 
 cdef inline Interval multiplied(Interval a, Interval b) noexcept nogil:

@@ -15,8 +15,8 @@ cdef extern from *:
 
     # What counts as zero, as a share of its terms.
     const double CANCELLED "4e-16"  # a coefficient that is left when others are added
-    const double PRICE_NOISE "2e-13"  # a reduced cost towards a FAR bound, and a row's slope along an LP's ray
-    const double MULTIPLIER_FLOOR "1e-28"  # of the cost's terms: a multiplier that no other error covers
+    const double PRICE_ERRORS "4.0"  # times its running error bound: a reduced cost towards a FAR bound
+    const double LP_RAY_NOISE "2e-13"  # a row's slope along an LP's ray, which only suggests a direction
     const double FAR "1e3"  # scales: a bound so far away stands for an infinite one
     const double MOST_AMPLIFICATION "1e3"  # roundings by which a slope may be off near a kink or a pole
     const double PAST_INFLECTION "1e-12"  # scales past a point of inflection, where a tangent errs only to second order
@@ -25,6 +25,7 @@ cdef extern from *:
     # What counts as feasible, beside feas_tol.
     const double ROW_ROUND_OFF "4e-13"  # of a row's terms
     const double CURVED_MISS "1e-3"  # of a nonlinear row: the most that its arguments' round-off excuses
+    const double SWALLOWED "1e-3"  # of a linear row's constant: the most that round-off excuses in the last check
     const double LP_TOLERANCE "1e-11"  # of a scale: how far the point of an LP may lie outside a bound
 
     # When a gap counts as closed, or as beyond reach.

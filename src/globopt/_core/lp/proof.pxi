@@ -4,6 +4,7 @@
 # within its variable's bounds, and their sum bounds the objective. The inverse only suggests y.
 
 
+cdef double DOUBT_CAP = 2e-13  # of the cost's terms
 cdef double TIGHT = 1e-13  # of the objective's terms: a loss that more care would not recover
 cdef double FINE_RAY_FLOOR = 1e-20  # of a ray's largest entry: smaller ones are tried as 0
 cdef double COARSE_RAY_FLOOR = 1e-14
@@ -14,6 +15,11 @@ cdef struct Proof:
     double rounding  # what the bound gave up for round-off
     double loss  # what it gave up for reduced costs of the wrong sign, and for those of basic columns
     double size  # of the objective's terms at the point
+
+
+cdef inline double price_unit(Simplex lp) noexcept nogil:
+    """Return the rounding error of a reduced cost fresh from price_columns, as a share of its terms."""
+    return 0.5 * DBL_EPSILON * (lp.now.additions + 3)
 
 
 cdef void add_multipliers(Simplex lp, const double* excess, double* price) noexcept nogil:
@@ -55,18 +61,19 @@ cdef void refine_prices(Simplex lp, const double* cost, const double* cost_terms
     cdef double size, terms
     for _ in range(2):
         add_multipliers(lp, price, price)
+        memcpy(lp.a.scratch_terms + n, lp.basis.result, k * sizeof(double))
         price_columns(lp, cost, cost_terms, price)
     memset(doubt, 0, k * sizeof(double))
     for p in range(k):
         line, terms = &lp.basis.inverse[p * lp.basis.stride], lp.a.terms[lp.basis.columns[p]]
         for q in range(k if terms > 0 else 0):
             doubt[q] += terms * fabs(line[q])
-    # The inverse and the scales must agree that a multiplier is round-off: either alone can be far off.
+    # A multiplier errs by the round-off of the basic columns' terms, and by up to its last correction. A poor inverse
+    # overstates both, and less doubt is always safe, so it is capped.
     size = largest_scaled(n, lp.a.terms, lp.a.scale)
     for q in range(k):
         v = n + lp.basis.rows[q]
-        doubt[q] = 8 * DBL_EPSILON * doubt[q] + MULTIPLIER_FLOOR * size / lp.a.scale[v]
-        doubt[q] = min(doubt[q], PRICE_NOISE * size / lp.a.scale[v])
+        doubt[q] = min(8 * DBL_EPSILON * doubt[q] + fabs(lp.a.scratch_terms[n + q]), DOUBT_CAP * size / lp.a.scale[v])
         if fabs(price[v]) <= doubt[q] and wrong_part(lp, v, price[v]) > 0:
             price[v] = 0
     price_columns(lp, cost, cost_terms, price)
@@ -83,7 +90,7 @@ cdef double worst_price(Simplex lp) noexcept nogil:
     cdef double worst = 0
     cdef int v
     for v in range(lp.n + lp.m):
-        if v >= lp.n or fabs(lp.a.price[v]) > lp.a.noise[v] + 0.1 * PRICE_NOISE * lp.a.terms[v]:
+        if v >= lp.n or fabs(lp.a.price[v]) > lp.a.noise[v] + price_unit(lp) * lp.a.terms[v]:
             worst = max(worst, wrong_part(lp, v, lp.a.price[v]))
     return worst
 
@@ -106,7 +113,7 @@ cdef Proof prove(Simplex lp, const double* price) noexcept nogil:
     cdef const double* upper = lp.upper.data()
     cdef const double* x = lp.value.data()
     cdef double* reduced = lp.reduced.data()
-    cdef double unit = 0.5 * DBL_EPSILON * (lp.now.additions + 3)
+    cdef double unit = price_unit(lp)
     cdef double d, error, side, low, high, term, total = 0, size = 0, rounding = 0, loss = 0, magnitude = 0
     cdef int t, v, terms = 0
     memset(reduced, 0, (lp.n + lp.m) * sizeof(double))
@@ -128,7 +135,7 @@ cdef Proof prove(Simplex lp, const double* price) noexcept nogil:
         else:
             # The true reduced cost lies within `error` of d, and may lead to either bound.
             low, high = lower[v], upper[v]
-            if t < lp.n and fabs(d) <= PRICE_NOISE * lp.a.terms[v] + lp.a.noise[v]:
+            if t < lp.n and fabs(d) <= PRICE_ERRORS * error + lp.a.noise[v]:
                 low = low if x[v] - low <= FAR * lp.a.scale[v] else min(x[v], high)
                 high = high if high - x[v] <= FAR * lp.a.scale[v] else max(x[v], low)
             if d == 0 and error == 0:
@@ -212,11 +219,11 @@ cdef bint is_ray(Simplex lp, double floor) noexcept nogil:
         slope_terms += lp.a.cost_terms[v] * fabs(ray[v])
     lp.matrix.multiply(n, NULL, ray, ray + n, terms + n)
     for v in range(n, n + lp.m):
-        if fabs(ray[v]) <= PRICE_NOISE * terms[v]:
+        if fabs(ray[v]) <= LP_RAY_NOISE * terms[v]:
             ray[v] = 0
         elif is_blocked(lp, v, ray[v]):
             return False
-    return slope < -0.01 * PRICE_NOISE * slope_terms
+    return slope < -0.01 * LP_RAY_NOISE * slope_terms
 
 
 cdef inline bint is_blocked(Simplex lp, int v, double direction) noexcept nogil:

@@ -118,3 +118,8 @@ cdef class Simplex:
     cdef int solve_ratio(
         self, const double* top, double top0, const double* bottom, double bottom0, double* ratio
     ) except -1 nogil
+
+
+cdef inline double bytes_for(double columns, double rows) noexcept nogil:
+    """The most that a program of this size takes: its rows twice, with room to grow, and the inverse."""
+    return 24.0 * columns * rows + 8.0 * min(columns, rows) * min(columns, rows)

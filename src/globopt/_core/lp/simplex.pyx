@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from globopt._core.base.kernels cimport axpy, dot
 from globopt._core.base.outcome cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED
-from globopt._core.base.tolerances cimport FAR, LP_TOLERANCE, MULTIPLIER_FLOOR, PRICE_NOISE
+from globopt._core.base.tolerances cimport FAR, LP_RAY_NOISE, LP_TOLERANCE, PRICE_ERRORS
 from globopt._core.lp.basis cimport WORK_PER_POLL
 from globopt._core.lp.pricing_kernels cimport (
     largest_scaled,
@@ -53,6 +53,8 @@ cdef class Simplex:
 
     cdef int add_row(self, const double* coefficients, double lower, double upper, double scale) except -1 nogil:
         cdef int v = self.n + self.m
+        if self.m == self.matrix.capacity:
+            self.clock.afford(bytes_for(self.n, self.m))
         if v + 4 >= self.capacity:
             reserve(self, v + v // 2 + 8)
         self.matrix.append(coefficients)

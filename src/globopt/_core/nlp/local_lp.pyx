@@ -8,7 +8,7 @@ from globopt._core.base.interval cimport clamped
 from globopt._core.base.kernels cimport inner, set_zero
 from globopt._core.base.outcome cimport SOLVED
 from globopt._core.ledger cimport Ledger
-from globopt._core.lp.simplex cimport Simplex
+from globopt._core.lp.simplex cimport Simplex, bytes_for
 from globopt._core.nlp.derivatives cimport Derivatives
 from globopt._core.nlp.roles cimport LocalSolver
 from globopt._core.tape.ops cimport ABOVE, BELOW, CONCAVE, CONVEX, LINEAR
@@ -20,7 +20,9 @@ cdef enum:
     MOST_STEPS = 25
     MOST_RETRIES = 4  # after tangents that leave no point, while there is no incumbent
     MOST_SHORT_STEPS = 3  # that end inside a segment; more would zigzag
+    LONG_ROW = 500  # columns; with more, building the LP looks at the clock
 
+cdef double MOST_BYTES = 1e9  # a larger LP costs more than its points are worth
 cdef double NEARLY_FEASIBLE = 1e-9  # relative to the size of a row's terms
 cdef double GAP_PART = 1e-3  # of rtol: a gain that is worth another step
 cdef double NOISE = 1e-14  # relative, of the objective
@@ -82,6 +84,8 @@ cdef class LinearDescent(LocalSolver):
             if tape.affine[j]:
                 self.differentiate(j, self.row.data())
                 self.lp.add_row(self.row.data(), tape.lower[j] - tape.param[j], tape.upper[j] - tape.param[j], 0.0)
+                if tape.n > LONG_ROW:
+                    self.ledger.clock.enforce()
             else:
                 self.curved.push_back(j)
         set_zero(tape.n, self.row.data())
@@ -97,6 +101,8 @@ cdef class LinearDescent(LocalSolver):
     cdef int improve(self, const double* start) except -1 nogil:
         cdef int i
         if self.lp is None:
+            if bytes_for(self.tape.n, self.tape.constraints.size()) > min(MOST_BYTES, self.ledger.clock.memory_limit):
+                return self.ledger.offer(start)
             with gil:
                 self.build()
         for i in range(self.tape.n):

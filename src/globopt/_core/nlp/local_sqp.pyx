@@ -9,7 +9,7 @@ from globopt._core.base.kernels cimport inner, set_zero
 from globopt._core.base.outcome cimport FAILED, INFEASIBLE, SOLVED, STOPPED
 from globopt._core.ledger cimport Ledger
 from globopt._core.nlp.roles cimport LocalSolver
-from globopt._core.nlp.step cimport StepModel
+from globopt._core.nlp.step cimport StepModel, model_bytes
 from globopt._core.nlp.working_set cimport add_row_to, row_times
 from globopt._core.tape.tape cimport Tape
 
@@ -60,6 +60,8 @@ cdef class QuadraticDescent(LocalSolver):
         if n > MOST_VARIABLES or n * <double>self.tape.constraints.size() > 4.0 * MOST_VARIABLES * MOST_VARIABLES:
             return self.ledger.offer(start)
         if self.model is None:
+            if model_bytes(self.tape) > self.ledger.clock.memory_limit:
+                return self.ledger.offer(start)
             with gil:
                 self.build()
         self.kept, self.boldness = False, 1.0

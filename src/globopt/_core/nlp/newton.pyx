@@ -10,7 +10,7 @@ from globopt._core.base.kernels cimport inner, set_zero
 from globopt._core.base.outcome cimport FAILED, INFEASIBLE, SOLVED, STOPPED
 from globopt._core.nlp.derivatives cimport arguments
 from globopt._core.nlp.roles cimport ConvexSolver
-from globopt._core.nlp.step cimport StepModel
+from globopt._core.nlp.step cimport StepModel, model_bytes
 from globopt._core.nlp.working_set cimport add_row_to, row_times
 from globopt._core.tape.ops cimport ABS, LINEAR, MAX, OPAQUE
 from globopt._core.tape.tape cimport Tape
@@ -66,6 +66,8 @@ cdef class NewtonSolver(ConvexSolver):
 
     def __init__(self, Tape tape, Clock clock):
         super().__init__(tape, clock)
+        if model_bytes(tape) > clock.memory_limit:
+            return
         if tape.n <= MOST_VARIABLES and tape.n * <double>len(tape.nonlinear_constraints()) <= MOST_VARIABLES ** 2:
             self.model, self.kinked = StepModel(tape, clock), has_kinks(tape)
             self.gradient.resize(tape.n)

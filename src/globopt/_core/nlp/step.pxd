@@ -56,3 +56,8 @@ cdef class StepModel:
     cdef int advance(self, const double* step, double length) except -1 nogil
     # The share of the step that moves no variable by much more than its scale or its size.
     cdef double first_length(self, const double* step) noexcept nogil
+
+
+cdef inline double model_bytes(Tape tape) noexcept nogil:
+    """About the most that a StepModel takes: the Hessian, its factors, and a dense row for each constraint."""
+    return 8.0 * tape.n * (4.0 * tape.n + tape.constraints.size())

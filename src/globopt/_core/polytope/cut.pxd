@@ -11,7 +11,7 @@ cdef struct Edge:
 
 
 cdef class VertexGraph(VertexStore):
-    # A polytope that can be cut. VertexGraph(d) is empty; polytope_store.pxd has the starts (start_box,
+    # A polytope that can be cut. VertexGraph(d) is empty; store.pxd has the starts (start_box,
     # start_simplex, start_prism) and the readers (size, slots, last_row, alive, birth, vertex, degree, neighbours,
     # tight_count, tight_rows, bytes).
     cdef vector[int] created  # by the last cut; never in a slot that the same cut vacated
@@ -19,7 +19,7 @@ cdef class VertexGraph(VertexStore):
     cdef readonly double loosened  # how much it raised b
     cdef public bint doubtful  # set when round-off may have changed the structure
     cdef readonly bint broken  # a cut failed half way; only a new start may follow
-    cdef public Clock clock  # None, or visited during long cuts so that Ctrl-C can raise; it never stops a cut
+    cdef public Clock clock  # None, or asked during long cuts, which it may end with an exception
     # -1, or a row so far away that it stands for infinity: the vertices on it are the rays of a polyhedron.
     cdef public int horizon
 
@@ -53,7 +53,7 @@ cdef class VertexGraph(VertexStore):
     cdef int create_vertices(self, bint loosen) except -1 nogil
     cdef int link_vertex(self, int new, Edge edge) except -1 nogil
     cdef int update_touched(self) except -1 nogil
-    cdef bint walk_faces(self) noexcept nogil
+    cdef int walk_faces(self) except -1 nogil
     cdef bint polish(self, int i, double max_move) noexcept nogil
     cdef bint rows_meet(self, int i) noexcept nogil
     cdef int poll(self) except -1 nogil

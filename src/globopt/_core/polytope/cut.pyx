@@ -36,6 +36,7 @@ cdef double EXACT_MOVE = 1e-3
 cdef double LOOSE_MOVE = 1e-12
 # A vertex taken to be on the plane must be this much nearer to it than its neighbours off the plane.
 cdef double CLEAR_GAP = 1e5
+cdef size_t MANY_VERTICES = 1024  # a cut that makes more asks the clock for their memory
 cdef double LEAST_EXTENT = 1e-200  # a coordinate with less is zero throughout
 cdef double SMALL_ROW = 1e-30  # a row outside these sizes is scaled by a power of two
 cdef double LARGE_ROW = 1e30
@@ -110,6 +111,8 @@ cdef class VertexGraph(VertexStore):
         if self.removed.empty():
             self.touched.clear()
             return 0
+        if self.clock is not None and self.crossings.size() > MANY_VERTICES:
+            self.clock.afford(self.bytes() * (1.0 + <double>self.crossings.size() / self.slots))
         self.reserve(self.crossings.size())
         self.created.resize(self.crossings.size())
         self.add_row(self.plane.data(), self.plane[self.ndim])
@@ -276,6 +279,8 @@ cdef class VertexGraph(VertexStore):
             v = slot(table, self.zone[done])
             neighbours, degree = neighbours_of(v, d), degree_of(v, d)
             done += 1
+            if done & 4095 == 0:
+                self.poll()
 
     cdef double raise_plane(self) noexcept nogil:
         """Raise b until every vertex is clear of the plane, and return by how much."""
@@ -443,7 +448,7 @@ cdef class VertexGraph(VertexStore):
             )
         return 0
 
-    cdef bint walk_faces(self) noexcept nogil:
+    cdef int walk_faces(self) except -1 nogil:
         """Process C among simple vertices. False, with nothing joined, if round-off has tangled the faces.
 
         A new edge is where the plane crosses a two-dimensional face. So from the crossing at one end, follow that
@@ -456,6 +461,8 @@ cdef class VertexGraph(VertexStore):
         cdef int* lists
         cdef Edge edge
         for i in range(self.crossings.size()):
+            if i & 1023 == 1023:
+                self.poll()
             edge, new = self.crossings[i], self.created[i]
             own = simple_neighbours(slot(table, new), d)
             for first in range(d):
@@ -503,7 +510,7 @@ cdef class VertexGraph(VertexStore):
 
     cdef int poll(self) except -1 nogil:
         if self.clock is not None:
-            self.clock.expired()
+            self.clock.enforce()
         return 0
 
 

@@ -40,7 +40,7 @@ cdef class EdgeFinder:
                 if self.own_start[u + 1] - self.own_start[u] != rank:
                     self.match_degenerate(u, rank)
                     if clock is not None:
-                        clock.expired()
+                        clock.enforce()
         self.write_lists(store)
         return self.consistent
 

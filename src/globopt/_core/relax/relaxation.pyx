@@ -9,7 +9,7 @@ from globopt._core.base.arrays cimport copy_of
 from globopt._core.base.kernels cimport axpy
 from globopt._core.base.outcome cimport FAILED, SOLVED, UNBOUNDED
 from globopt._core.base.tolerances cimport FEW_ROUNDINGS, LP_TOLERANCE, SHORT_SUM_ERROR
-from globopt._core.lp.simplex cimport BASIC
+from globopt._core.lp.simplex cimport BASIC, bytes_for
 from globopt._core.relax.cuts cimport PERMANENT, Separator
 from globopt._core.relax.envelopes cimport ignores_ranges
 from globopt._core.tape.ops cimport LINEAR
@@ -19,6 +19,7 @@ from globopt.errors import StructureError
 cnp.import_array()
 
 cdef double MOST_COEFFICIENTS = 6e7  # the LP holds them twice, in 1 GB
+cdef int LONG_ROW = 500  # columns; with more, building the LP looks at the clock
 cdef double FARTHEST = 1e15  # along a ray, in units of the scales
 
 
@@ -64,6 +65,7 @@ cdef class Relaxation:
                 f"The search needs a dense LP of {height:,} rows and {columns:,} columns, and "
                 f"the limit is {MOST_COEFFICIENTS:,.0f} coefficients. Use fewer variables or nonlinear terms."
             )
+        clock.afford(bytes_for(columns, height))
         self.lp = Simplex(columns, clock)
         self.dense.resize(columns + 1)
         self.second_dense.resize(columns + 1)
@@ -72,6 +74,8 @@ cdef class Relaxation:
                 self.lp.set_scale(self.slot[j], tape.scale[j])
         for j in rows:
             add_sum(self, j)
+            if columns > LONG_ROW:
+                clock.enforce()
         self.first_cut = self.lp.n + self.lp.m
         self.load_ranges()
 
@@ -169,6 +173,8 @@ cdef class Relaxation:
         cdef size_t i
         for i in range(self.depth.size()):
             self.add_cut(self.found, i, self.depth[i])
+            if self.lp.n > LONG_ROW:
+                self.clock.enforce()
         return 0
 
     cdef void read_point(self, const double* values, double* z) noexcept nogil:

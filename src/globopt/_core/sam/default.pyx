@@ -27,6 +27,7 @@ ctypedef pair[double, pair[int, int]] Item  # minus the key; the vertex and its 
 
 cdef double SOLVER_SHARE = 0.01  # of the gap, as the convex solver's own gap
 cdef long PATIENCE = 1000  # cuts in which a search on a budget must gain a tenth of its gap
+cdef long LARGE_POLYTOPE = 20_000  # vertices; from here on, growing fourfold counts as so many cuts
 cdef double GROWTH = 1.5  # allows for what the next cut adds to the polytope
 cdef double BRACKET = 1e-13  # relative: the search for a boundary ends within this
 cdef double CUT_RTOL = 1e-13  # asked of the convex problem behind a cut
@@ -112,8 +113,12 @@ cdef class CuttingLoop:
             self.values.resize(self.polytope.slots)
         for i in self.polytope.created:
             self.g.evaluate(self.polytope.vertex(i), &self.values[i], NULL)
+            if i & 1023 == 1023:
+                self.polytope.poll()
         for i in self.polytope.created:
             self.push(i, self.key(i))
+            if i & 1023 == 1023:
+                self.polytope.poll()
         return 0
 
     cdef int push(self, int i, double key) except -1 nogil:
@@ -200,6 +205,8 @@ cdef class CuttingLoop:
                 self.push(i, key[0])
             else:
                 self.heap.pop()
+            if i & 1023 == 1023:
+                self.polytope.poll()
         key[0] = self.cap
         return -1
 
@@ -324,7 +331,9 @@ cdef class CuttingLoop:
 
     cdef int loop(self, long most_vertices) except -1 nogil:
         cdef double key, bound, limit, memory, incumbent, share = SOLVER_SHARE, earlier_gap = INFINITY
-        cdef int vertex, stop, misses = 0
+        cdef int vertex, stop, misses = 0, cuts = 0
+        cdef long next_size = LARGE_POLYTOPE
+        cdef bint has_checked = False
         while True:
             # Invariant: every feasible point with a goal below the cap lies in the polytope.
             vertex = self.best_vertex(&key)
@@ -341,10 +350,12 @@ cdef class CuttingLoop:
                 return STUCK
             if most_vertices and self.polytope.size > most_vertices:
                 return BUDGET
-            if most_vertices and self.ledger.nit % PATIENCE == PATIENCE - 1:
-                if self.ledger.fun - bound >= 0.9 * earlier_gap:
+            cuts += 1
+            if most_vertices and (cuts == PATIENCE or self.polytope.size > next_size):
+                if self.ledger.fun - bound >= 0.9 * earlier_gap and has_checked:
                     return BUDGET
-                earlier_gap = self.ledger.fun - bound
+                earlier_gap, has_checked = self.ledger.fun - bound, True
+                cuts, next_size = 0, max(next_size, 4 * <long>self.polytope.size)
             incumbent = self.best
             self.find_cut(vertex, key, share, &limit)
             self.ledger.nit += 1

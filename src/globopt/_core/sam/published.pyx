@@ -46,7 +46,7 @@ cdef class Prism:
         self.vertex = self.heading = self.point = self.normal = self.centre
         self.x.resize(ledger.tape.n)
         self.polytope = VertexGraph(self.n + 1)
-        self.polytope.clock, self.polytope.max_bytes = ledger.clock, <size_t>min(ledger.memory_limit, MOST_BYTES)
+        self.polytope.clock, self.polytope.max_bytes = ledger.clock, <size_t>min(ledger.clock.memory_limit, MOST_BYTES)
 
     def run(self):
         """Search until a Stop applies, and return it."""

@@ -1,5 +1,6 @@
 """Functions of one argument: values, enclosures, shape and supporting lines."""
 
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, M_E, NAN, copysign, exp, fabs, fmod, isfinite, log, pow, sqrt
 
 from globopt._core.base.interval cimport between, clamped, lowered, outward, raised
@@ -161,8 +162,16 @@ cdef inline double inside(Interval t) noexcept nogil:
     return t.hi - 1.0 - fabs(t.hi) if isfinite(t.hi) else 0.0
 
 
+cdef inline double signed_value(Curve f, double t) noexcept nogil:
+    """curve_value, but one that underflows keeps its sign."""
+    cdef double value = curve_value(f, t)
+    if value == 0.0 and isfinite(t) and (f.op == EXP or (f.op == POWER and t != 0.0)):
+        return copysign(DBL_MIN, value)
+    return value
+
+
 cdef Interval monotone_image(Curve f, Interval t) noexcept nogil:
-    cdef double a = curve_value(f, t.lo), b = curve_value(f, t.hi)
+    cdef double a = signed_value(f, t.lo), b = signed_value(f, t.hi)
     cdef double error_a = rounding(f, t.lo, a), error_b = rounding(f, t.hi, b)
     return between(min(lowered(a, error_a), lowered(b, error_b)), max(raised(a, error_a), raised(b, error_b)))
 

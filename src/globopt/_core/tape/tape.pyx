@@ -1,19 +1,21 @@
 """The lifted form of a problem, its evaluation and its derivatives."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, exp, fabs, isfinite, isnan, log, sqrt
+from libc.math cimport INFINITY, exp, fabs, fma, isfinite, isnan, log, sqrt
 from libc.string cimport memcpy, memset
 
 from globopt._core.base.arrays cimport copy_of, double_array, fill
 from globopt._core.base.kernels cimport axpy, dot
-from globopt._core.base.tolerances cimport CURVED_MISS, ROW_ROUND_OFF, SHORT_SUM_ERROR
+from globopt._core.base.tolerances cimport CURVED_MISS, ROW_ROUND_OFF, SHORT_SUM_ERROR, SWALLOWED, TINY
 from globopt._core.tape.curves cimport curve_slope, curve_value
 from globopt._core.tape.ops cimport (
+    EXP,
     LINEAR,
     MAX,
     NORM,
     OPAQUE,
     POLYNOMIAL,
+    POWER,
     PRODUCT,
     RATIO,
     SQUARE_RATIO,
@@ -29,6 +31,7 @@ cnp.import_array()
 
 cdef enum:
     ON_STACK = 256
+    DEEPEST_UNDERFLOW = 6  # levels below a row at which one is looked for
 
 
 cdef inline double* workspace(double* small, vector[double]& large, int size) except NULL nogil:
@@ -122,6 +125,8 @@ cdef class Tape:
         cdef int j, k
         for j in self.constraints:
             if self.lower[j] <= z[j] <= self.upper[j]:
+                if (self.lower[j] == 0.0 or self.upper[j] == 0.0) and is_lost_in_underflow(self, j, z, 0):
+                    return 0
                 continue
             bound = self.lower[j] if z[j] < self.lower[j] else self.upper[j]
             excess, size = fabs(z[j] - bound), fabs(z[j])
@@ -307,18 +312,71 @@ cdef class Tape:
         self.backpropagate(z.data(), adjoint.data())
         return copy_of(adjoint.data(), self.n, cnp.NPY_DOUBLE)
 
-    def sensitivity(self, x, int j):
-        """The size of node j's terms at x, nested ones included: its round-off is about 1e-16 of this."""
+    def sensitivities(self, x):
+        """The size of each node's terms at x, nested ones included: its round-off is about 1e-16 of this."""
         cdef vector[double] z, noise
-        self.check(j)
         fill(z, self.values(x), self.size)
         sensitivities(self, z.data(), noise)
-        return noise[j]
+        return double_array(noise)
+
+    def has_exact_rows(self, x, double tolerance):
+        """Whether compensated sums show that no linear row misses by more than a small share of its constant."""
+        cdef vector[double] z
+        cdef double value, bound, constant
+        cdef int j
+        fill(z, x, self.n)
+        for j in self.constraints:
+            if self.affine[j]:
+                value = compensated_sum(self, j, z.data())
+                bound = min(max(value, self.lower[j]), self.upper[j])
+                constant = max(fabs(bound), fabs(self.param[j]))
+                if constant > 0.0 and fabs(value - bound) > max(SWALLOWED * constant, tolerance * max(constant, 1.0)):
+                    return False
+        return True
+
+    def magnitudes(self):
+        """The largest offset of an affine node, and the largest finite limit."""
+        cdef double offset = 0.0, limit = 0.0, end
+        cdef int j
+        for j in range(self.size):
+            offset = max(offset, fabs(self.param[j]) if self.affine[j] and j != self.objective else 0.0)
+            for end in (self.lower[j], self.upper[j]):
+                limit = max(limit, fabs(end) if isfinite(end) else 0.0)
+        return offset, limit
 
     def is_feasible(self, x, double tolerance):
         cdef vector[double] z
         fill(z, self.values(x), self.size)
         return self.satisfies(z.data(), tolerance) == 1
+
+
+cdef double compensated_sum(Tape tape, int j, const double* z) noexcept nogil:
+    """A LINEAR node as if in twice the precision: the error of each product and each addition is carried along."""
+    cdef double total = tape.param[j], carried = 0.0, term, before
+    cdef int k
+    for k in range(tape.start[j], tape.start[j + 1]):
+        term, before = tape.coef[k] * z[tape.arg[k]], total
+        total += term
+        carried += fma(tape.coef[k], z[tape.arg[k]], -term)
+        carried += (before - total) + term if fabs(before) >= fabs(term) else (term - total) + before
+    return total + carried if isfinite(total) else total
+
+
+cdef bint is_lost_in_underflow(Tape tape, int j, const double* z, int depth) noexcept nogil:
+    """Whether a node is zero only because a term has underflowed, and no other term is left."""
+    cdef int k, op = tape.op[j], first = tape.start[j], last = tape.start[j + 1]
+    cdef bint lost = False
+    if tape.affine[j] or fabs(z[j]) >= TINY:
+        return False
+    if op == EXP or (op == POWER and z[tape.arg[first]] != 0.0 and tape.param[j] < 0.0):
+        return True
+    for k in range(first, last):
+        if op == LINEAR and (tape.param[j] != 0.0 or fabs(z[tape.arg[k]]) >= TINY):
+            return False
+        if op == PRODUCT and z[tape.arg[k]] == 0.0 and tape.affine[tape.arg[k]]:
+            return False
+        lost = lost or (depth < DEEPEST_UNDERFLOW and is_lost_in_underflow(tape, tape.arg[k], z, depth + 1))
+    return lost
 
 
 cdef int combination(Tape tape, int j, const double* z, double* value, double* derivatives) except -1 nogil:

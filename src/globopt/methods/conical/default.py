@@ -14,18 +14,15 @@ from globopt._core.search.cone_lp import TangentLP
 from globopt._core.search.cone_spaces import BasisCones, ImageCones
 from globopt._core.search.cones import Cones
 from globopt._core.search.frontier import Frontier
-from globopt._core.tape.crossing import Crossing
 from globopt._typing import Floats
 from globopt.methods.bbp import default as bbp
 from globopt.methods.conical.spaces import LinearKeepOut, basis_space, image_space, linear_keep_out, movable
+from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Method, Plan, Task, Verdict
-from globopt.result import Status
 from globopt.structure.refusal import Refusal
-from globopt.tolerances import FLAT_SLOPE, HUGE
 
 # Measured: the basis's space, which has the surrogate bound, wins with up to this many dimensions per unit of rank.
 _SURROGATE_GAIN = 2.5
-_CLEAR_RISE = 1e-12  # of its terms: a slope far out that is worth trying
 
 
 class Apex(NamedTuple):
@@ -88,7 +85,7 @@ def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict | Refusal | 
     lp = TangentLP(problem, ledger)
     outcome, bound, values, states, ray = lp.solve_alone()
     if outcome == Outcome.UNBOUNDED:
-        return _without_apex(task, problem, values[:n], ray[:n])
+        return _without_apex(task, values[:n], ray[:n])
     if outcome == Outcome.SOLVED:
         ledger.submit(values[:n])
     stop = ledger.certify(bound)
@@ -104,26 +101,10 @@ def find_apex(task: Task, problem: LinearKeepOut) -> Apex | Verdict | Refusal | 
     return Apex(problem, lp, values, states)
 
 
-def _without_apex(task: Task, problem: LinearKeepOut, x: Floats, ray: Floats) -> Verdict | Refusal | Plan:
+def _without_apex(task: Task, x: Floats, ray: Floats) -> Verdict | Refusal | Plan:
     """The linear program is unbounded. The problem is too if the ray stays outside the region from some point on."""
-    step: float | None = 0.0
-    if problem.function is not None:
-        y, heading = problem.image @ x + problem.image_offset, problem.image @ ray
-        heading[np.abs(heading) <= FLAT_SLOPE * (np.abs(problem.image) @ np.abs(ray))] = 0.0
-        value, slope = problem.function(y)
-        if value < 0:
-            step = 2 * Crossing(problem.function, problem.floor).distance(y, heading)
-            # A convex function that rises keeps rising, but so far out the rise may be round-off.
-            far = y + min(step, HUGE) * heading
-            slope = problem.function(far)[1]
-            step = (
-                step if step < math.inf and slope @ heading > _CLEAR_RISE * (np.abs(slope) @ np.abs(heading)) else None
-            )
-        elif not slope @ heading >= 0:
-            step = None
-    if step is not None and task.tape.is_feasible(start := x + step * ray, task.ledger.tolerance):
-        task.ledger.submit(start)
-        return Verdict(Stop.CLOSED, Status.unbounded, "The objective improves without end along a ray.", ray)
+    if (verdict := unbounded_along(task, (x,), (ray,))) is not None:
+        return verdict
     other = bbp.plan(task)
     reason = "the linear program alone is unbounded, so cones have no apex"
     return other._replace(reason=reason) if isinstance(other, Plan) else other

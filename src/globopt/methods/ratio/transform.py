@@ -14,12 +14,10 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.methods.ratio.parametric import Parametric
 from globopt.methods.ratio.perspective import Perspective, perspective
-from globopt.methods.shared.rays import unattained, unbounded
+from globopt.methods.shared.rays import follow, unattained, unbounded
 from globopt.methods.task import Task, Verdict
-from globopt.structure.asymptotes import follow_ray
 from globopt.structure.ratio import AFFINE, Ratio
 from globopt.subproblems.solvers import convex_solver
-from globopt.tolerances import FLAT_TRANSFORM
 
 _RTOL = 1e-9  # asked of the transformed problem
 
@@ -80,14 +78,12 @@ def _at_infinity(task: Task, parametric: Parametric, start: Floats, ray: Floats,
     ledger, (lo, hi) = task.ledger, task.tape.all_ranges()
     if np.isfinite(hi[: task.tape.n] - lo[: task.tape.n]).all():
         return None
-    found = follow_ray(task.tape, start, ray, FLAT_TRANSFORM)
-    if found is not None and found.limit == -math.inf:  # a small slope of the denominator may be real
-        found = follow_ray(task.tape, start, ray)
+    found = follow(task, start, ray)
     if found is None:
         return None
     if found.limit == -math.inf:
         return unbounded(task, found)
-    if not found.limit - bound <= ledger.gap_allowed(found.limit):
+    if not found.is_approached or not found.limit - bound <= ledger.gap_allowed(found.limit):
         return None
     # A point may still tie with the direction. If one does, it minimises the parametric function just below the limit.
     parametric.step(bound - 0.1 * ledger.gap_allowed(bound))

@@ -10,6 +10,7 @@ from globopt._core.codes import CONVEX, Outcome, Stop
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.nlp.roles import ConvexSolver
 from globopt._core.sam.default import CuttingLoop, Goal
+from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import TapeFunction
 from globopt._typing import Floats
 from globopt.methods import convex
@@ -88,7 +89,8 @@ def _search(task: Task, form: SamForm) -> Verdict | Refusal | Plan:
         return first_form
     run = _Run(task, first_form)
     outcome = run.cut()
-    if not isinstance(outcome, NoBound):
+    # The root of a box search bounds a difference better, since it takes polynomials whole.
+    if not isinstance(outcome, NoBound) or (task.is_auto and form.goal == Goal.DIFFERENCE):
         return outcome
     root = narrow_to_boundary(task, run.apex if flatter is None else None)
     if isinstance(root, Verdict):
@@ -163,10 +165,7 @@ class _Run:
             ceiling = cap * top if goal == Goal.QUOTIENT else cap + top if goal == Goal.DIFFERENCE else cap
         room = max(ceiling - floor, _SPARE * abs(floor), _LEAST_SIZE * (top - bottom)) or 1.0
         loop.start(corners, fences, floor, floor + _HEADROOM * room, cap, best)
-        if not self.task.is_auto:
-            return Verdict(loop.run(0))
-        stop = loop.run(MOST_VERTICES)
-        return Verdict(Stop.BUDGET if stop == Stop.MEMORY else stop)
+        return Verdict(loop.run(MOST_VERTICES if self.task.is_auto else 0))
 
     def highest(self) -> float:
         """A bound on f over the whole convex part."""
@@ -188,6 +187,8 @@ class _Run:
         tape, nodes = self.tape, self.coordinates
         lo, hi = (ends[nodes] for ends in tape.all_ranges())
         factors = isinstance(self.form.image, Logarithms)
+        if not factors and (unbounded := self.endless_coordinate(lo, hi)) is not None:
+            return no_bound(tape, unbounded)
         ask = is_linear(tape) or factors or not np.isfinite(hi - lo).all() or self.form.goal == Goal.DIFFERENCE
         for i, node in enumerate(nodes if ask else ()):
             lo[i] = max(lo[i], self.least([node], [1.0]))
@@ -208,6 +209,19 @@ class _Run:
             return no_bound(tape, nodes[int(np.argmax(hi))])
         edges = (max(reach, 0.0) * (1 + ENCLOSING_MARGIN) + _LEAST_SIZE) * widths
         return lo, np.minimum(hi, lo + edges), np.vstack([lo, lo + np.diag(edges)])
+
+    def endless_coordinate(self, lo: Floats, hi: Floats) -> int | None:
+        """One that linear constraints leave open. A curved solver is slow to find that out."""
+        tape = self.tape
+        if np.isfinite(hi - lo).all() or is_linear(tape) or tape.nonlinear_constraints():
+            return None
+        rows, nodes = convex_part(tape, Rows.constant(0.0), [tape.rows(self.coordinates)])
+        solver = convex_solver(rows, self.ledger.clock)
+        for node, own, ends in zip(nodes, self.coordinates, zip(lo, hi, strict=True), strict=True):
+            for sign, end in zip((1.0, -1.0), ends, strict=True):
+                if math.isinf(end) and solver.minimize([node], [sign]) == Outcome.UNBOUNDED:
+                    return own
+        return None
 
     def function(self, lo: Floats, hi: Floats) -> tuple[TapeFunction, list[tuple[Floats, float]]] | Refusal:
         """g, and the halfspaces that the simplex must be cut to for g to be convex on it."""

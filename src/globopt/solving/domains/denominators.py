@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from globopt._core.codes import Stop
@@ -17,20 +15,23 @@ from globopt._typing import Floats
 from globopt.methods.task import Task, Verdict
 from globopt.modeling.text import describe
 from globopt.result import Status
-from globopt.solving.domains.zeros import ZeroHunt
+from globopt.solving.domains.cones import bound_scale_free_ratios
+from globopt.solving.domains.logarithms import falls_towards
+from globopt.solving.domains.poles import repels
+from globopt.solving.domains.zeros import Solve, ZeroHunt
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import NormalForm
 from globopt.structure.signs import never_zero
 from globopt.subproblems.solvers import suits_dense_simplex
-from globopt.tolerances import ZERO_DENOMINATOR
 
 _SHOWN_ENTRIES = 8
+_NEARLY_ZERO = 1e-11  # of a denominator's constant: a range that ends this near to zero is searched all the same
 
 
-def settle_signs(task: Task, form: NormalForm, solve: Callable[[Task], Verdict]) -> Verdict | None:
+def settle_signs(task: Task, form: NormalForm, solve: Solve) -> Verdict | None:
     """Narrow the ranges of ``task.tape`` so that each denominator has a sign, where it has one on the feasible set.
 
-    ``solve`` minimises any task globally. A verdict ends the solve; it is ``undefined`` if there is a zero.
+    A verdict ends the solve. It is ``undefined`` if there is a zero that neither repels nor is to be skipped.
     """
     tape, nodes = task.tape, form.denominator_nodes
     doubtful = [node for node in nodes if _may_vanish(tape, node)]
@@ -40,12 +41,47 @@ def settle_signs(task: Task, form: NormalForm, solve: Callable[[Task], Verdict])
     if straight and suits_dense_simplex(tape):
         # If this finds no point, a pole may be the cause, so the verdict is left to the hunt.
         squeeze_ranges(Relaxation(tape, task.ledger.clock), None, straight)
+    has_skipped = False
     for node in sorted(doubtful):  # inner ones first
-        if _may_vanish(tape, node, margin=ZERO_DENOMINATOR) and _can_be_zero(tape, node):
-            zero = ZeroHunt(task, node, solve).find_zero()
+        if not (_may_vanish(tape, node, margin=_NEARLY_ZERO) and _can_be_zero(tape, node)):
+            continue
+        hunt = ZeroHunt(task, node, solve)
+        zero = hunt.find_zero()
+        if not isinstance(zero, np.ndarray):
             if zero is not None:
-                return _undefined(form, nodes.index(node), zero) if isinstance(zero, np.ndarray) else zero
-    return None if analyse(tape) else task.exhausted()
+                return zero
+        elif (verdict := hunt.prove_side()) is not None:
+            return verdict
+        elif not repels(hunt):
+            has_skipped = task.options.undefined == "skip"
+            verdict = _attracts(hunt, zero) if has_skipped else _report(hunt, form, zero)
+            if verdict is not None:
+                return verdict
+    if not analyse(tape):
+        return task.exhausted()
+    return bound_scale_free_ratios(task, solve) if has_skipped else None
+
+
+def _attracts(hunt: ZeroHunt, zero: Floats) -> Verdict | None:
+    """The verdict ``unbounded``, if the objective falls without end on the way to the zero."""
+    tape = hunt.task.tape
+    for sign, end in zip((-1.0, 1.0), tape.range(hunt.node), strict=True):
+        inner = hunt.inner_point(sign) if sign * end > 0 else None
+        if isinstance(inner, Verdict):
+            return inner
+        if inner is not None and falls_towards(hunt, zero, inner):
+            message = (
+                f"The objective improves without end as the denominator {hunt.task.describe(tape, hunt.node)} nears 0."
+            )
+            return Verdict(Stop.CLOSED, Status.unbounded, message)
+    return hunt.task.exhausted() if tape.range(hunt.node) == (0, 0) else None
+
+
+def _report(hunt: ZeroHunt, form: NormalForm, zero: Floats) -> Verdict | None:
+    counts = hunt.is_approached()
+    if isinstance(counts, Verdict):
+        return counts
+    return _undefined(form, form.denominator_nodes.index(hunt.node), zero) if counts else None
 
 
 def _undefined(form: NormalForm, place: int, zero: Floats) -> Verdict:
@@ -54,7 +90,8 @@ def _undefined(form: NormalForm, place: int, zero: Floats) -> Verdict:
     shown = ", ".join([f"{value:.6g}" for value in x[:_SHOWN_ENTRIES]] + ["..."] * (len(x) > _SHOWN_ENTRIES))
     message = (
         f"The denominator {name} is zero at the feasible point [{shown}], so the problem has no value there. "
-        f"Add a constraint that keeps it to one side, such as {name} >= a small positive amount."
+        f"Add a constraint that keeps it to one side, such as {name} >= a small positive amount, or pass "
+        "undefined='skip' to leave such points out."
     )
     return Verdict(Stop.CLOSED, Status.undefined, message, start=zero)
 

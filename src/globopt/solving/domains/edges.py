@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from globopt._core.codes import Op
-from globopt._core.tape.tape import Tape
+from globopt._core.ledger import Ledger
 from globopt._typing import Floats
 from globopt.modeling.model import Model
 
@@ -18,9 +18,10 @@ _LEAST_SIZE = 1e-3  # of an entry, in scales
 _FEW_DIGITS = 1e-15  # a relative step that changes only the last digits
 
 
-def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, feas_tol: float) -> Floats:
-    """The best point within round-off of x at which the formula as typed has a value, or else x. The tape is in
+def settle_on_edges(model: Model, ledger: Ledger, x: Floats, shift: Floats | float, feas_tol: float) -> Floats:
+    """The best point within round-off of x at which the formula as typed has a value, or else x. The ledger is in
     ``x - shift``."""
+    tape = ledger.tape
     curves = [j for kind in (Op.POWER, Op.LOG) for j in tape.nodes(kind) if tape.has_domain(j)]
     arguments = sorted({tape.arguments(j)[0] for j in curves}.difference(range(tape.n)))
     if not arguments:
@@ -29,7 +30,7 @@ def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, 
     values, scales = tape.values(point), tape.scales()
     largest = max(np.abs(values[np.isfinite(values)]).max(), np.abs(tape.rows(arguments).offsets()).max())
     near = [j for j in arguments if abs(values[j]) <= _NEAR * max(scales[j], largest)]
-    sizes = np.array([tape.sensitivity(point, j) + abs(tape.terms(j)[2]) for j in near])
+    sizes = tape.sensitivities(point)[near] + np.abs([tape.terms(j)[2] for j in near])
     edges = np.abs(values[near]) <= _NEAR * sizes
     if not edges.any() or not sizes[edges].any():
         return x
@@ -47,7 +48,8 @@ def settle_on_edges(model: Model, tape: Tape, x: Floats, shift: Floats | float, 
             trials += [trials[0] + step * np.spacing(x) * (np.arange(len(x)) == j) for step in (-2, -1, 1, 2)]
         for trial in [x, *trials]:
             trial = np.clip(trial, model.lb, model.ub)
-            if model.is_defined_at(trial):
+            # The last check measures a row by its sides, which would let a large one drift to the edge.
+            if model.is_defined_at(trial) and tape.is_feasible(trial - shift, ledger.tolerance):
                 fun, _, feasible = model.check(trial, feas_tol)
                 if feasible and -math.inf < sign * fun < least:
                     best, least = trial, sign * fun

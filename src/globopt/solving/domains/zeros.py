@@ -11,34 +11,59 @@ import numpy as np
 from globopt._core.codes import CONCAVE, Op, Stop
 from globopt._core.ledger import Ledger
 from globopt._core.tape.analysis import analyse, classify
-from globopt._core.tape.ops import NONLINEAR
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.methods.task import Journal, Task, Verdict
 from globopt.structure.draft import Draft
-from globopt.tolerances import NEAR_POLE, UNPROVED_DENOMINATOR, ZERO_DENOMINATOR, ZERO_FLOOR
+from globopt.structure.restoration import restore, rounding_errors, vanishing_parts
+from globopt.structure.signs import never_zero
+from globopt.tolerances import NEAR_POLE
 
 _MOST_STEPS = 3000
-_CROSSING_MISS = 1e-9  # of the point where a segment between two feasible ones crosses zero
+_SIGN_RTOL = 0.5  # close enough to tell the sign of a minimum
 _FIRST_GAP = 1e-9  # in scales
 _GAP_STEP = 1e-6  # of the least value so far: the next gap
 _UNPROVED = 1e-3  # of NEAR_POLE: a smaller bound does not keep points away from the pole
+_LEAST_GAP = 1e-12  # in scales, for the search of an inner point or of a side
+
+Solve = Callable[[Task], Verdict]  # minimises any task globally
+
+
+def side_task(task: Task, tape: Tape, rtol: float, atol: float) -> Task:
+    """Another problem in the same variables, within the same limits, for ``auto``."""
+    ledger = Ledger(tape, task.ledger.clock, rtol, atol, task.ledger.tolerance)
+    return Task(tape, ledger, replace(task.options, method="auto", published=False), task.describe, Journal())
+
+
+def base_of(tape: Tape, node: int) -> int:
+    """The node without the multiples and positive powers around it, which has the same zeros."""
+    while len(tape.arguments(node)) == 1:
+        kind, parameter = tape.kind(node), tape.parameter(node)
+        if not ((kind == Op.LINEAR and parameter == 0) or (kind == Op.POWER and parameter > 0)):
+            break
+        node = tape.arguments(node)[0]
+    return node
 
 
 class ZeroHunt:
-    """The search for a zero of one node, over the constraints that do not divide by it."""
+    """The search for a zero of one node, over the constraints that do not divide by it.
 
-    def __init__(self, task: Task, node: int, solve: Callable[[Task], Verdict]) -> None:
+    A verdict from any of its steps ends the whole solve.
+    """
+
+    def __init__(self, task: Task, node: int, solve: Solve) -> None:
         self.task, self.node, self.solve = task, node, solve
-        tape = task.tape
+        tape, base = task.tape, base_of(task.tape, node)
         self.unit = min(float(tape.scales()[node]), 1.0)  # a wide range says nothing about how small a value may be
-        poles = {j for j in range(tape.n, tape.size) if tape.has_pole(j) and tape.arguments(j)[-1] == node}
+        poles = {
+            j for j in range(tape.n, tape.size) if tape.has_pole(j) and base_of(tape, tape.arguments(j)[-1]) == base
+        }
         self.dropped = [j for j in tape.nonlinear_constraints() if not poles.isdisjoint(tape.below((j,)))]
-        self.ratios = [j for j in poles if tape.kind(j) == Op.RATIO] if self.dropped else []
+        self.ratios = [j for j in poles if tape.kind(j) == Op.RATIO and tape.arguments(j)[1] == node and self.dropped]
 
     def find_zero(self) -> Floats | Verdict | None:
-        """A zero, or None if there is none. Here and below, a verdict ends the whole solve."""
+        """None if there is no zero, or if double precision cannot tell."""
         tape = self.task.tape
         lo, hi = tape.range(self.node)
         # Start with the side that is likelier, or else cheaper, to prove.
@@ -46,24 +71,22 @@ class ZeroHunt:
         points = []
         for sign in (first, -first):
             x = self.approach(sign)
-            if not isinstance(x, np.ndarray):
+            if not isinstance(x, np.ndarray) or self.is_zero(x):
                 return x
-            if self.is_zero(x) or sign * self.value(x) > 0:  # the last: as near 0 as can be told
-                return self.if_feasible(x)
             points.append(x)
-        x = self.bisect(*points)
-        is_small = abs(self.value(x)) <= UNPROVED_DENOMINATOR * min(
-            abs(self.value(point)) for point in points
-        ) or self.is_zero(x)
-        zero = x if is_small and self.problem(0.0).is_feasible(x, _CROSSING_MISS) else self.approach(0.0)
-        return self.if_feasible(zero) if isinstance(zero, np.ndarray) else zero
+        zero = self.exact_zero(self.bisect(*points))
+        return self.approach(0.0) if zero is None else zero
 
-    def problem(self, sign: float) -> Tape:
-        """Minimise ``max(sign * node, 0)``, or with sign 0 the absolute value."""
-        tape, draft = self.task.tape, Draft(self.task.tape)
-        graph, value, (lo, hi) = draft.graph, tape.rows((self.node,)), tape.range(self.node)
+    def without_poles(self, keep: tuple[int, ...] = ()) -> Draft:
+        draft = Draft(self.task.tape, keep)
         for node in self.dropped:
-            graph.constrain(node, -math.inf, math.inf)
+            draft.graph.constrain(node, -math.inf, math.inf)
+        return draft
+
+    def problem(self, sign: float, floor: float = 0.0) -> Tape:
+        """Minimise ``max(sign * node, floor)``, or with sign 0 the absolute value."""
+        tape, draft = self.task.tape, self.without_poles()
+        graph, value, (lo, hi) = draft.graph, tape.rows((self.node,)), tape.range(self.node)
         for ratio in self.ratios if lo >= 0 or hi <= 0 else ():  # a bounded ratio ties its numerator down
             for side, end in zip((1.0, -1.0), tape.range(ratio), strict=True):
                 if math.isfinite(end):
@@ -71,35 +94,32 @@ class ZeroHunt:
                     graph.require(slack.scale(side if lo >= 0 else -side), 0.0, math.inf)
         if sign == 0:
             draft.commit(graph.apply(Op.ABS, value))
-        elif (lo if sign > 0 else -hi) >= 0:
+        elif (lo if sign > 0 else -hi) >= floor:
             draft.commit(value.scale(sign))
         else:
-            draft.commit(graph.maximum([value.scale(sign), Rows.constant(0.0)]))
+            draft.commit(graph.maximum([value.scale(sign), Rows.constant(floor)]))
         classify(draft.tape)
         return draft.tape
 
     def minimise(self, tape: Tape, atol: float, start: Floats | None = None, most_steps: int = 0) -> Ledger | Verdict:
         """Solve a problem over the same feasible set, closely enough to tell the sign of its minimum."""
-        task, outer = self.task, self.task.ledger
+        task = self.task
         if not analyse(tape):
             return task.exhausted()
-        ledger = Ledger(tape, outer.clock, 0.5, atol, outer.tolerance)
-        ledger.memory_limit = outer.memory_limit
+        side = side_task(task, tape, _SIGN_RTOL, atol)
+        ledger = side.ledger
         ledger.max_iter = most_steps or ledger.max_iter
         if start is not None:
             ledger.submit(start)
-        options = replace(task.options, method="auto", published=False)
-        stop = self.solve(Task(tape, ledger, options, task.describe, Journal())).stop
+        stop = self.solve(side).stop
         if ledger.x is not None:
-            outer.submit(ledger.x)
+            task.ledger.submit(ledger.x)
         if ledger.bound == math.inf:
             return task.exhausted()
-        if stop in (Stop.TIME, Stop.MEMORY):
-            return Verdict(stop)
-        return ledger
+        return Verdict(stop) if stop in (Stop.TIME, Stop.MEMORY) else ledger
 
     def approach(self, sign: float) -> Floats | Verdict | None:
-        """A point where ``sign * node`` is 0 or less. If there is none, narrow its range and return None."""
+        """A point where ``sign * node`` is 0 or less. Without one, narrow its range if that can be proved."""
         task = self.task
         atol, x = _FIRST_GAP * float(task.tape.scales()[self.node]), None
         for _ in range(4):  # the range may be far wider than the node's least value
@@ -109,7 +129,10 @@ class ZeroHunt:
             previous, x = x, ledger.x
             if x is not None and (self.is_zero(x) or (sign and sign * self.value(x) < 0)):
                 return x
-            if ledger.bound > 0:
+            is_apart = ledger.bound > 0
+            if x is not None and (not is_apart or ledger.fun <= atol) and (zero := self.exact_zero(x)) is not None:
+                return zero
+            if is_apart:
                 if sign:
                     task.tape.narrow(self.node, *sorted((sign * ledger.bound, sign * math.inf)))
                 return None
@@ -118,40 +141,52 @@ class ZeroHunt:
             if previous is not None and np.array_equal(previous, x):
                 break
             atol = _GAP_STEP * ledger.fun
-        assert x is not None
-        # No bound above zero can be proved. A value that is negligible beside the node's constant is taken for zero.
-        return (
-            x
-            if abs(self.value(x)) <= UNPROVED_DENOMINATOR * min(self.unit, abs(task.tape.terms(self.node)[2]) or 1.0)
-            else None
-        )
+        return None
+
+    def prove_side(self) -> Verdict | None:
+        """Narrow the range to one side of zero, if the node reaches the other only by round-off."""
+        tape, scale = self.task.tape, float(self.task.tape.scales()[self.node])
+        for sign in (1.0, -1.0):
+            if not tape.range(self.node)[0] < 0 < tape.range(self.node)[1]:
+                break
+            ledger = self.minimise(self.problem(sign, -scale), _LEAST_GAP * scale, most_steps=_MOST_STEPS)
+            if isinstance(ledger, Verdict):
+                return ledger
+            lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
+            reach = np.nan_to_num(np.maximum(-lo, hi), posinf=0.0)
+            if (
+                ledger.x is not None
+                and ledger.bound >= -8 * rounding_errors(tape, np.maximum(abs(ledger.x), reach))[self.node]
+            ):
+                tape.narrow(self.node, *sorted((0.0, sign * math.inf)))
+        return None
+
+    def inner_point(self, sign: float) -> Ledger | Verdict:
+        """The search for a feasible point where ``sign * node`` is well above zero. It minimises minus that."""
+        tape, draft = self.task.tape, Draft(self.task.tape)
+        scale = max(float(tape.scales()[self.node]), abs(tape.terms(self.node)[2]))
+        draft.commit(draft.graph.maximum([tape.rows((self.node,)).scale(-sign), Rows.constant(-scale)]))
+        return self.minimise(draft.tape, _LEAST_GAP * scale, most_steps=_MOST_STEPS)
 
     def value(self, x: Floats) -> float:
         return float(self.task.tape.values(x)[self.node])
 
     def is_zero(self, x: Floats) -> bool:
-        """Whether the node could be 0 at x if every sum below it erred by ZERO_DENOMINATOR of its terms."""
-        tape, values = self.task.tape, self.task.tape.values(x)
-        errors: dict[int, float] = {}
-        for node in tape.below((self.node,)):
-            kind, arguments = tape.kind(node), tape.arguments(node)
-            if kind not in NONLINEAR:
-                terms, weights, offset = tape.terms(node)
-                parts = [
-                    ZERO_DENOMINATOR * abs(values[term]) + errors.get(term, 0.0) * (term >= tape.n) for term in terms
-                ]
-                errors[node] = ZERO_DENOMINATOR * abs(offset) + float(np.abs(weights) @ parts)
-            elif kind == Op.POWER and tape.parameter(node) > 0:
-                errors[node] = (abs(values[arguments[0]]) + errors[arguments[0]]) ** tape.parameter(node) - abs(
-                    values[node]
-                )
-            elif kind == Op.PRODUCT:
-                errors[node] = math.prod(abs(values[u]) + errors[u] for u in arguments) - abs(values[node])
-            elif kind == Op.LOG:
-                errors[node] = errors[arguments[0]] / max(values[arguments[0]], 0.5)
-            else:
-                errors[node] = max(errors[u] for u in arguments) if kind in (Op.ABS, Op.MAX, Op.NORM) else 0.0
-        return bool(abs(values[self.node]) <= max(errors[self.node], ZERO_FLOOR * self.unit))
+        """Whether the rounding errors at x cover the node's value."""
+        tape = self.task.tape
+        values, errors = tape.values(x), np.nan_to_num(rounding_errors(tape, x), posinf=0.0)
+        parts = vanishing_parts(tape, self.node, x)
+        return not any(never_zero(tape, part) for part in parts) and bool(
+            (np.abs(values[parts]) <= errors[parts]).all()
+        )
+
+    def exact_zero(self, x: Floats) -> Floats | None:
+        """A zero near x, within round-off of the feasible set."""
+        tape = self.task.tape
+        draft = self.without_poles(tuple(vanishing_parts(tape, self.node, x)))
+        draft.commit(Rows.constant(0.0))
+        zero = restore(draft.tape, x, tape.scales(), draft.marks)
+        return zero if zero is not None and self.is_zero(zero) else None
 
     def bisect(self, a: Floats, b: Floats) -> Floats:
         negative = self.value(a) < 0
@@ -163,14 +198,12 @@ class ZeroHunt:
             a, b = (middle, b) if (value < 0) == negative else (a, middle)
         return middle
 
-    def if_feasible(self, x: Floats) -> Floats | Verdict | None:
-        """Where constraints divide by the node, a zero is a witness only if points that meet them come close to one."""
+    def is_approached(self) -> bool | Verdict:
+        """Where constraints divide by the node, a zero counts only if points that meet them come close to one."""
         if not self.dropped:
-            return x
+            return True
         tape, draft = self.task.tape, Draft(self.task.tape)
         near = NEAR_POLE * self.unit
         draft.commit(draft.graph.apply(Op.ABS, tape.rows((self.node,))))
         ledger = self.minimise(draft.tape, near, most_steps=_MOST_STEPS)
-        if isinstance(ledger, Verdict):
-            return ledger
-        return x if ledger.fun <= 2 * near and ledger.bound <= _UNPROVED * near else None
+        return ledger if isinstance(ledger, Verdict) else ledger.fun <= 2 * near and ledger.bound <= _UNPROVED * near

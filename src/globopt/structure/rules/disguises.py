@@ -51,6 +51,20 @@ def reveal_entropies(draft: Draft) -> None:
                 break
 
 
+def reveal_log_sum_exps(draft: Draft) -> None:
+    """The logarithm of a positive sum of exponentials and a constant is convex, and never overflows."""
+    tape = draft.tape
+    for node in tape.nodes(Op.LOG) if Op.EXP in tape.kinds() else ():
+        terms, weights, offset = tape.terms(tape.arguments(node)[0])
+        if terms and offset >= 0 and min(weights) > 0 and all(tape.kind(term) == Op.EXP for term in terms):
+            exponents = tape.rows([tape.arguments(term)[0] for term in terms]) + Rows.constant(np.log(weights))
+            if offset:
+                exponents = Rows.concatenate([exponents, Rows.constant(math.log(offset))])
+            draft.graph.redefine(
+                node, draft.graph.combine(Op.LOG_SUM_EXP, exponents) if len(exponents) > 1 else exponents
+            )
+
+
 def straighten(draft: Draft) -> None:
     """The absolute value of something that keeps its sign is linear in it. The tape is analysed."""
     tape = draft.tape

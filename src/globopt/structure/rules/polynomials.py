@@ -39,7 +39,8 @@ def merge_polynomials(draft: Draft) -> None:
                 draft.graph.redefine(node, _rows(draft, *known[node]))
         elif kind == Op.POWER and tape.parameter(node) in range(2, _HIGHEST_DEGREE + 1):
             base, inner = _polynomial(tape.arguments(node)[0], known)
-            if (len(inner) - 1) * tape.parameter(node) <= _HIGHEST_DEGREE:
+            is_near = len(inner) == 2 or abs(inner[0]) <= _CANCELLATION ** (1 / tape.parameter(node)) * abs(inner[-1])
+            if is_near and (len(inner) - 1) * tape.parameter(node) <= _HIGHEST_DEGREE:
                 known[node] = base, _power(inner, int(tape.parameter(node)))
 
 

@@ -20,6 +20,8 @@ WIDEST_FORM = 3000  # variables in one quadratic form
 _WIDEST_MIXED_SQUARES = 1000  # beyond this, squares of both signs stay as typed
 _MOST_PRODUCTS = 700
 _FEW_PRODUCTS = 12
+_NEAR_ROOT = 100.0  # a factor whose zero lies farther out would cancel if it were multiplied out
+_CLEAR_PIVOT = 1e-6  # of its column's length
 _SEARCHABLE_RANK = 30
 _LOW_RANK = 4  # up to here a search over squares is short, however many products there are
 
@@ -69,6 +71,8 @@ class _Gatherer:
         values, directions = form.diagonalise()
         is_indefinite = len(values) and values[0] < 0 < values[-1]
         may_be_sparse = self.allow_products and len(values) > _LOW_RANK and np.count_nonzero(form.matrix) <= 5 * width
+        if may_be_sparse and not is_indefinite and self.sides(node) == BELOW | ABOVE:
+            may_be_sparse = False  # products would hide the curvature of the side that is convex
         sides = self.sides(node) if is_indefinite or may_be_sparse else 0
         rank = _wrong_signs(values, sides)
         if rank:
@@ -86,6 +90,21 @@ class _Gatherer:
         return form.as_squares(self.draft.graph, values, directions)
 
 
+def share_products(draft: Draft) -> None:
+    """``w * (a v + b)`` is ``a (w * v) + b w``, which ties it to a product ``w * v`` that occurs elsewhere."""
+    tape = draft.tape
+    products = {tuple(tape.arguments(node)): node for node in tape.nodes(Op.PRODUCT)}
+    for pair, node in products.items() if len(products) > 1 else ():
+        for w, factor in (pair, pair[::-1]):
+            terms, weights, offset = tape.terms(factor)
+            if len(terms) != 1 or terms[0] == factor or tape.kind(w) == Op.LINEAR:
+                continue
+            other = products.get((w, terms[0]), products.get((terms[0], w)))
+            if other is not None and abs(offset) <= _NEAR_ROOT * abs(weights[0]):
+                draft.graph.redefine(node, Rows.add((Rows.of((other,)), Rows.of((w,))), (weights[0], offset)))
+                break
+
+
 def split_products(draft: Draft) -> None:
     """Write each nonconvex product of two affine factors as a difference of squares. The tape is analysed."""
     tape = draft.tape
@@ -99,11 +118,15 @@ def split_products(draft: Draft) -> None:
             draft.graph.redefine(node, draft.graph.apply(Op.POWER, halves, 2.0).premultiply(np.array([0.25, -0.25])))
 
 
-def _fewer_squares(graph: TapeBuilder, arguments: Rows, weights: list[float]) -> Rows:
-    """More squares than dimensions: a QR factor has the same sum, and no cancellation."""
+def _fewer_squares(graph: TapeBuilder, arguments: Rows, weights: list[float]) -> Rows | None:
+    """More squares than dimensions: a QR factor has the same sum, and no cancellation. None if columns are so nearly
+    dependent that the factor's round-off would decide whether they are."""
     bases, matrix = arguments.dense()
     weighted = np.column_stack([matrix, arguments.offsets()]) * np.sqrt(np.abs(weights))[:, None]
     factor = np.asarray(np.linalg.qr(weighted, mode="r"))
+    inner = factor[: len(bases), :-1] / np.linalg.norm(factor[:, :-1], axis=0)
+    if not np.abs(inner.diagonal()).min() > _CLEAR_PIVOT:
+        return None
     rows = Rows.concatenate([Rows.of(bases.tolist()), Rows.constant(1.0)]).premultiply(factor)
     return graph.apply(Op.POWER, rows, 2.0).sum().scale(np.sign(weights[0]))
 
