@@ -24,16 +24,16 @@ cdef class Ledger:
     cdef readonly double bound  # never falls, never above fun
     cdef readonly double cutoff  # a part of the problem whose bound reaches this is settled; +inf without a point
     cdef vector[double] best  # the point; read it only while no other thread runs
-    cdef public long nit
-    cdef public long max_iter
+    cdef public long long nit
+    cdef public long long max_iter
     cdef public double memory_limit
     cdef readonly double rtol, promised_atol  # what `optimal` means
     cdef readonly double atol  # what the search aims for
     cdef public double tolerance  # for Tape.satisfies
     cdef vector[double] trace  # rows of time, fun and bound
-    cdef long changes, stride
+    cdef long long changes, stride
     cdef double resolution
-    cdef long steps_at_resolution
+    cdef long long steps_at_resolution
     cdef mutex guard
     cdef public bint refines_atol  # each incumbent may set atol below the promised one
 

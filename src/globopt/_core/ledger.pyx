@@ -1,7 +1,7 @@
 """The incumbent, the proven bound and the rules for stopping."""
 
 cimport numpy as cnp
-from libc.limits cimport LONG_MAX
+from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 
 from globopt._core.base.arrays cimport double_array, fill
@@ -55,7 +55,7 @@ cdef class Ledger:
         self.tape, self.clock, self.rtol, self.atol, self.tolerance = tape, clock, rtol, atol, tolerance
         self.promised_atol = atol
         self.fun = self.cutoff = self.memory_limit = INFINITY
-        self.bound, self.max_iter, self.stride = -INFINITY, LONG_MAX, 1
+        self.bound, self.max_iter, self.stride = -INFINITY, LLONG_MAX, 1
         self.best.resize(tape.n)
         self.trace.reserve(3 * TRACE_ROWS)  # so that nothing allocates under the lock
 

@@ -15,7 +15,7 @@ cdef struct DualStep:
 cdef int run_dual(Simplex lp, double cutoff) except -1 nogil:
     """Pivot until the point is feasible. Return AGAIN, or an outcome."""
     cdef int v, w, violated, stalls = 0, checks = 0
-    cdef long next_check = 0
+    cdef long long next_check = 0
     cdef double target, sign, pivot, error, step, doubt = 0, floor = first_pivot_floor(lp)
     cdef bint has_row = False
     cdef DualStep choice

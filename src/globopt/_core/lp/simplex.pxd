@@ -46,8 +46,8 @@ cdef struct Progress:
     int weights_kind
     int additions  # the longest chain of them in the reduced costs last computed
     int effort  # how often this solve has changed between its phases
-    long work  # since the clock was last polled
-    long last_pivot  # at which this attempt gives up
+    long long work  # since the clock was last polled
+    long long last_pivot  # at which this attempt gives up
     double cost_size
     unsigned long long seed
 
@@ -63,7 +63,7 @@ cdef class Simplex:
     # Variable v < n is a column; variable n + i is the activity of row i. Every change keeps the basis, and the
     # next solve starts from it. Methods that return int return an Outcome, or 0, unless they say otherwise.
     cdef readonly int n, m
-    cdef readonly long pivots
+    cdef readonly long long pivots
     cdef Clock clock
 
     # Read these; change them through the methods. All have length n + m.

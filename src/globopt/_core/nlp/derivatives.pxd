@@ -14,7 +14,7 @@ cdef class Derivatives:
     cdef vector[double] pending  # zero between calls
     cdef vector[int] nonlinear  # the nodes that are neither variables nor LINEAR
     cdef bint blunt_roots  # give a root at 0 a large finite slope: good for searching, not for proofs
-    cdef long work  # multiplications, roughly
+    cdef long long work  # multiplications, roughly
 
     # Fills z[n:] and the local derivatives, which may be infinite or NaN. An ABS whose argument has one sign on its
     # range is taken as linear.

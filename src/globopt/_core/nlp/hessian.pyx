@@ -46,7 +46,7 @@ cdef void flush(Hessian hessian) noexcept nogil:
             hessian.target + <size_t>i * n + begin,
         )
     if hessian.waiting:
-        hessian.point.work += <long>hessian.waiting * (hessian.end - begin) * (hessian.end - begin) // 2
+        hessian.point.work += <long long>hessian.waiting * (hessian.end - begin) * (hessian.end - begin) // 2
     hessian.waiting, hessian.begin, hessian.end = 0, n, 0
 
 

@@ -55,7 +55,7 @@ cdef class LinearDescent(LocalSolver):
     cdef Simplex lp  # built at the first call
     cdef Derivatives point
     cdef LocalSolver finisher
-    cdef readonly long steps
+    cdef readonly long long steps
     cdef vector[int] curved  # the nodes of the last rows of the program
     cdef vector[double] row, gradient, origin, step
     cdef double record  # the least objective at a feasible point

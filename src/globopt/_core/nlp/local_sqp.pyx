@@ -31,7 +31,7 @@ cdef class QuadraticDescent(LocalSolver):
     cdef Tape tape
     cdef Ledger ledger
     cdef StepModel model  # built at the first call
-    cdef readonly long steps
+    cdef readonly long long steps
     cdef double record  # the least objective at a point that the ledger has seen
     cdef double boldness  # the convex Hessian errs on the stiff side, so it is divided by this
     cdef bint is_exact  # the last step was Newton's

@@ -51,7 +51,7 @@ cdef class NewtonSolver(ConvexSolver):
     """
 
     cdef StepModel model
-    cdef readonly long steps, factorisations
+    cdef readonly long long steps, factorisations
     cdef bint warm  # the model holds the solution of the last question
     cdef bint factored
     cdef bint kinked

@@ -9,9 +9,9 @@ cdef class QuadraticProgram(WorkingSet):
     # active-set method that starts from the last active set. Where the Hessian is singular or indefinite its diagonal
     # is raised, so the answer is a proximal step: repeat it from the new point. It proves nothing by itself.
     cdef Clock clock
-    cdef readonly long changes  # of the active set
-    cdef long changes_at_factor
-    cdef long work  # multiplications, roughly
+    cdef readonly long long changes  # of the active set
+    cdef long long changes_at_factor
+    cdef long long work  # multiplications, roughly
 
     # The question. Write to these freely; after writing to `hessian`, call factor.
     cdef vector[double] gradient

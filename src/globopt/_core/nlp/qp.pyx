@@ -280,7 +280,7 @@ cdef void resume(QuadraticProgram qp) noexcept nogil:
 
 
 cdef int optimise(QuadraticProgram qp) except -1 nogil:
-    cdef long limit = qp.changes + 100 + 20 * (qp.n + qp.m), steps, turn
+    cdef long long limit = qp.changes + 100 + 20 * (qp.n + qp.m), steps, turn
     cdef double excess = 0.0
     cdef int v, outcome
     for turn in range(ROUNDS):

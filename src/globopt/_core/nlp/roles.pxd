@@ -37,7 +37,7 @@ cdef class ConvexSolver:
 
 cdef class LocalSolver:
     # Looks for good feasible points of a nonconvex tape and offers them to a ledger. Proves nothing. One per thread.
-    cdef readonly long work  # roughly the multiplications spent so far, for rationing
+    cdef readonly long long work  # roughly the multiplications spent so far, for rationing
 
     # Descends from start[:n], which need not be feasible. Returns 1 if the ledger kept a point.
     cdef int improve(self, const double* start) except -1 nogil

@@ -45,7 +45,7 @@ cdef class PenaltySimplices(Subdivision):
     cdef double ceiling  # above f on the first simplex, so a simplex with a higher bound misses Y
     cdef vector[double] penalties  # mu_M for each n levels
     cdef vector[double] z, adjoint, x, heading
-    cdef long splits
+    cdef long long splits
 
     def __init__(self, problem, Ledger ledger not None, double mu, double growth, double power):
         super().__init__(ledger, True)

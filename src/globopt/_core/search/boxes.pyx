@@ -29,7 +29,7 @@ cdef double FARTHEST = 1e13  # in scales: a range that is still open beyond this
 cdef struct Header:
     # A payload is this; the ranges, the cuts' right sides and coefficients; the decisions, the cuts' terms, ends
     # and nodes; their scopes and states; and the basis, in two bits per variable.
-    long parent
+    long long parent
     int cuts, entries
     int has_basis
 
@@ -60,10 +60,10 @@ cdef class BoxSearch(Subdivision):
     cdef vector[int] decisions  # of the cell in hand: the choice of each maximum, then the corners of each simplex
     cdef vector[double] root_lo, root_hi
     cdef vector[unsigned char] states
-    cdef long warm  # the node whose LP is loaded
+    cdef long long warm  # the node whose LP is loaded
     cdef int outcome  # of that LP
     cdef double progress  # how much the last rounds of cuts raised its bound
-    cdef long nodes, endless_splits, fruitless
+    cdef long long nodes, endless_splits, fruitless
 
     def __init__(self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=(), separators=()):
         cdef int j

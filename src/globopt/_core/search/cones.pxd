@@ -38,7 +38,7 @@ cdef class Cones(Subdivision):
     cdef Crossing crossing
     cdef TangentLP tangents
     cdef Simplex lp
-    cdef long bounded  # cones so far
+    cdef long long bounded  # cones so far
 
     # Set by relax, if it returns 1: the LP's solution, as weights on the rays and in the problem's variables.
     cdef vector[double] weights, x

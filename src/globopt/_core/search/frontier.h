@@ -34,7 +34,7 @@ public:
         spare_[capacity / kGrain] = node;
     }
 
-    void push(double bound, long serial, void* node) {
+    void push(double bound, long long serial, void* node) {
         heap_.push_back({bound, serial, node});
         std::push_heap(heap_.begin(), heap_.end());
     }
@@ -61,7 +61,7 @@ public:
 private:
     struct Item {
         double bound;
-        long serial;
+        long long serial;
         void* node;
         bool operator<(const Item& other) const {
             return bound != other.bound ? bound > other.bound : serial > other.serial;

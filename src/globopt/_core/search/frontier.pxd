@@ -5,7 +5,7 @@ from globopt._core.ledger cimport Ledger
 cdef struct Node:
     # A cell of the search, followed in memory by a payload that only its Subdivision understands.
     double bound  # valid on the cell; a child starts with its parent's
-    long serial  # order of creation; the older of two equal bounds comes first
+    long long serial  # order of creation; the older of two equal bounds comes first
     int depth
     int capacity  # bytes of payload
 
@@ -46,7 +46,7 @@ cdef extern from "frontier.h" nogil:
     cdef cppclass NodeQueue:
         void* allocate(int size, int* capacity) except +
         void release(void* node, int capacity)
-        void push(double bound, long serial, void* node) except +
+        void push(double bound, long long serial, void* node) except +
         void* pop()
         double least()
         bint empty()
@@ -64,7 +64,7 @@ cdef class Frontier:
     cdef vector[double] in_hand  # per thread: the bound of the node it works on, or +inf
     cdef int busy
     cdef double settled  # the least bound of the nodes that were dropped
-    cdef long serial
+    cdef long long serial
     cdef int stop
 
     cdef double least_bound(self) noexcept nogil
@@ -72,4 +72,4 @@ cdef class Frontier:
     cdef int expand(self, Subdivision method, Node* node) except -1 nogil
     cdef int bound_children(self, Subdivision method) except -1 nogil
     cdef Node* file_children(self, Subdivision method) except? NULL nogil
-    cdef int search(self, Subdivision method, int thread, long until) except -1 nogil
+    cdef int search(self, Subdivision method, int thread, long long until) except -1 nogil

@@ -1,6 +1,6 @@
 """The branch-and-bound loop, written against the roles of a Subdivision."""
 
-from libc.limits cimport LONG_MAX
+from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY
 
 from globopt._core.ledger cimport BUDGET, CLOSED, RUNNING, STUCK, TIME
@@ -106,7 +106,7 @@ cdef class Frontier:
         method.children.clear()
         return dive
 
-    cdef int search(self, Subdivision method, int thread, long until) except -1 nogil:
+    cdef int search(self, Subdivision method, int thread, long long until) except -1 nogil:
         cdef Node* node = NULL
         cdef int stop = RUNNING
         cdef double bound, memory
@@ -153,7 +153,7 @@ cdef class Frontier:
 
     def run(self, Subdivision method, int thread=0, nodes=None):
         """Search until a Stop applies, and return it. After BUDGET, given by `nodes`, the search can be run again."""
-        cdef long until = LONG_MAX if nodes is None else self.ledger.nit + nodes
+        cdef long long until = LLONG_MAX if nodes is None else self.ledger.nit + nodes
         cdef int stop
         if not 0 <= thread < <int>self.in_hand.size():
             raise IndexError(f"no thread {thread}")

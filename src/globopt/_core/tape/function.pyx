@@ -44,7 +44,7 @@ cdef class BlackBoxFunction(Function):
     cdef void* value_data
     cdef void* gradient_data
     cdef vector[double] tangents  # a ring of (point, gradient, value)
-    cdef long count
+    cdef long long count
     cdef mutex guard
 
     def __init__(self, box, int arity):
