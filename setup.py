@@ -31,7 +31,7 @@ DIRECTIVES = {
 def flags() -> tuple[list[str], list[str]]:
     """Those of the compiler, and of the linker."""
     if sys.platform == "win32":
-        return ["/O2", "/std:c++17", "/fp:precise"], []
+        return ["/O2", "/std:c++17", "/fp:precise", "/D_USE_MATH_DEFINES"], []  # the last for M_E
     # Without contraction, every clone of a vector kernel rounds alike.
     common = ["-std=c++17", "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
     if SANITIZE:

@@ -1,10 +1,12 @@
-// Dense vector kernels. Each is compiled for several instruction sets and chosen when the module loads.
-// The order of operations is fixed in the source, so all clones give the same bits.
+// Dense vector kernels. Where it can, the compiler clones each for several instruction sets, and one is chosen when the
+// module loads. The order of operations is fixed in the source, so all clones give the same bits.
 #pragma once
 
-#include <cmath>
+#include <cmath>  // also defines __GLIBC__
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
+// Clones need glibc's indirect functions. Clang defines __GNUC__ too, but has no `optimize` attribute.
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
+    !defined(__SANITIZE_ADDRESS__)
 #define GLOBOPT_CLONES __attribute__((target_clones("avx2", "default"), optimize("O3"), unused))
 #else
 #define GLOBOPT_CLONES

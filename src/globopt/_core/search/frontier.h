@@ -1,6 +1,8 @@
 // The storage behind a search: a pool of nodes in size classes, and a heap that gives the least bound first.
 #pragma once
 
+#include <stddef.h>
+
 #include <algorithm>
 #include <atomic>
 #include <limits>

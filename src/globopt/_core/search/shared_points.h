@@ -1,6 +1,8 @@
 // Records of doubles that the cells of a search share: the vertices of simplices, or the rays of cones.
 #pragma once
 
+#include <stddef.h>
+
 #include <vector>
 
 class SharedPoints {
