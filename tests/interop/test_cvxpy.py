@@ -24,8 +24,8 @@ FORMULAS = """
 x + t; X - c; X + x; X + X[:, :1]; -X; 2 * X; X / c[0]; X / t; c / x; t * x; cp.multiply(X, x); cp.multiply(A, X); p @ x
 x[1]; x[-1]; x[::-1]; x[[2, 0]]; x[c > 1]; X[1]; X[:, 1:]; X[1, 2]; X[[0, 1], [2, 0]]; X.T; x.T; t + np.zeros((2, 2))
 cp.reshape(X, (3, 2), order='F'); cp.reshape(X, (3, 2), order='C'); cp.vec(X, order='F'); cp.hstack([x, t, c])
-cp.vstack([X, x, A]); cp.bmat([[X, A], [A, X]]); cp.concatenate([X, A], axis=1); cp.diag(x); cp.diag(S); cp.diag(x, 1)
-cp.upper_tri(S); cp.trace(S); cp.trace(B @ S); cp.real(x); cp.conj(x); cp.broadcast_to(x, (2, 3)); cp.diff(X, axis=1)
+cp.vstack([X, A]); cp.bmat([[X, A], [A, X]]); cp.concatenate([X, A], axis=1); cp.diag(x); cp.diag(S); cp.diag(x, 1)
+cp.upper_tri(S); cp.trace(S); cp.trace(B @ S); cp.real(x); cp.conj(x); cp.diff(X, axis=1)
 cp.sum(X); cp.sum(X, axis=0); cp.sum(X, axis=1, keepdims=True); cp.sum(T, axis=(0, 2)); cp.sum(t); cp.mean(X, axis=0)
 cp.cumsum(x); cp.cumsum(X, axis=0); cp.cumsum(X, axis=1); cp.cummax(X, axis=1); cp.cumprod(x)
 cp.transpose(T, (1, 2, 0)); A @ x; x @ B; c @ x; A @ S; X @ B; X @ c; c[:2] @ X; sparse.csr_array(A) @ S
@@ -36,13 +36,16 @@ cp.power(x, -0.5); cp.power(x, q); cp.huber(X - 1, 0.3); cp.maximum(X, 1, x); cp
 cp.neg(x - 1); cp.scalene(x - 1, 2, 3); cp.one_minus_pos(x / 3); cp.max(X); cp.max(X, axis=0); cp.min(T, axis=1)
 cp.prod(X, axis=1); cp.log_sum_exp(X, axis=0); cp.ptp(x); cp.tv(x); cp.tv(S); cp.norm(x); cp.norm(X, 'fro')
 cp.norm(X, 2, axis=1); cp.norm(X - 1, 1); cp.norm1(X - 1); cp.norm(x - 1, 'inf'); cp.std(x); cp.pnorm(x - 1, 3)
-cp.pnorm(x, 0.5); cp.harmonic_mean(x); cp.geo_mean(x); cp.geo_mean(x, [1, 0, 3]); cp.inv_prod(x); cp.geo_mean(X, axis=0)
-cp.mixed_norm(X, 2, 1); cp.sum_squares(X); cp.sum_squares(X, axis=0); cp.quad_over_lin(x, t); cp.var(x)
+cp.pnorm(x, 0.5); cp.harmonic_mean(x); cp.geo_mean(x); cp.geo_mean(x, [1, 0, 3]); cp.inv_prod(x)
+cp.mixed_norm(X, 2, 1); cp.sum_squares(X); cp.quad_over_lin(x, t); cp.var(x)
 cp.quad_form(x, B + B.T); cp.quad_form(x, cp.psd_wrap(P)); cp.quad_form(c, S); cp.matrix_frac(x, P)
 cp.matrix_frac(X.T, cp.Parameter((3, 3), value=P)); cp.sum_largest(X, 2); cp.sum_smallest(x, 2); cp.dotsort(X, c - 1)
 cp.dist_ratio(x, c, -c); cp.gmatmul(A, G); cp.norm(X, 2); cp.normNuc(X); cp.lambda_max(S); cp.lambda_min(S)
 cp.lambda_sum_largest(S, 2); cp.exp(p) @ x; D @ x
 """
+IS_RECENT = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
+if IS_RECENT:  # older versions cannot write all of these
+    FORMULAS += "cp.vstack([X, x, A]); cp.broadcast_to(x, (2, 3)); cp.geo_mean(X, axis=0); cp.sum_squares(X, axis=0)"
 FORMULAS += "".join(f";cp.nlp.{name}(x / 2)" for name in ("sinh", "tanh", "asinh", "atanh") if hasattr(cp, "nlp"))
 
 
@@ -76,11 +79,22 @@ def model_of(objective, constraints=()):
 
 
 def test_attributes_become_bounds():
-    top = cp.Parameter(value=4.0)
+    top = cp.Parameter(value=4.0) if IS_RECENT else 4.0  # older versions take only numbers as bounds
     a, b, d = cp.Variable(2, nonneg=True), cp.Variable(nonpos=True), cp.Variable(2, bounds=[np.array([1, 2]), top])
     model = model_of(cp.sum(a + b + d) + cp.sum(cp.Variable((2, 2), sparsity=([0], [1]))))
     assert model.lb.tolist() == [0, 0, -np.inf, 1, 2, -np.inf]
     assert model.ub.tolist() == [np.inf, np.inf, 0, 4, 4, np.inf]
+
+
+@pytest.mark.filterwarnings("ignore:.*sparse CVXPY expression:RuntimeWarning")
+def test_a_sparse_parameter_is_read_once_it_has_a_value():
+    x, weights = cp.Variable((2, 2)), cp.Parameter((2, 2), sparsity=([0], [1]), name="weights")
+    objective = cp.sum(cp.multiply(weights, x))
+    with pytest.raises(ModelError, match="weights has no value"):
+        model_of(objective)
+    if IS_RECENT:  # 1.6.0 itself fails to set it
+        weights.value = np.array([[0.0, 3.0], [0.0, 0.0]])
+        assert model_of(objective).check([1, 2, 4, 8], 1e-7) == (6, 0, True)
 
 
 def test_constraints_miss_by_cvxpys_amount():

@@ -37,7 +37,7 @@ class Translation:
         self._divide_by_logarithms = divide_by_logarithms
         self._done: dict[int, Expression | None] = {}  # by id; None for a node without variables
         for parameter in problem.parameters():
-            if (parameter.value if getattr(parameter, "sparse_idx", None) is None else parameter.value_sparse) is None:
+            if not _has_value(parameter):
                 raise ModelError(f"The parameter {parameter.name()} has no value. Set its .value before solving.")
         self._variables = sorted(problem.variables(), key=lambda variable: variable.id)
         for variable in self._variables:
@@ -180,6 +180,12 @@ class Translation:
             raise ModelError(
                 f"globopt cannot express the CVXPY constraint {type(constraint).__name__}. Write it with <=, >= or ==."
             )
+
+
+def _has_value(parameter: Any) -> bool:
+    """CVXPY warns if a sparse parameter is read through ``value``, but 1.6.0 has no other way."""
+    is_sparse = parameter.attributes["sparsity"] is not False and hasattr(type(parameter), "value_sparse")
+    return (parameter.value_sparse if is_sparse else parameter.value) is not None
 
 
 def _flat_value(node: Any, shape: tuple[int, ...] | None = None) -> Any:
