@@ -76,6 +76,7 @@ class Landscape:
             self.restore(np.vstack([self._points[nearest], self._points[: _RESTORED // 2]]))
         if self.x is not None:
             self.polish(self.x)
+            self.polish(self.x)  # SLSQP can stop far short of a minimum, and gets on after a restart
 
     def slopes(self, points):
         """The cost and the scaled rows, as (points, 1 + rows), and their differences per unit of each variable."""
