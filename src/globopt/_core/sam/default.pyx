@@ -27,7 +27,7 @@ ctypedef pair[double, pair[int, int]] Item  # minus the key; the vertex and its 
 
 cdef double SOLVER_SHARE = 0.01  # of the gap, as the convex solver's own gap
 cdef long PATIENCE = 1000  # cuts in which a search on a budget must gain a tenth of its gap
-cdef long LARGE_POLYTOPE = 20_000  # vertices; from here on, growing fourfold counts as so many cuts
+cdef long long LARGE_POLYTOPE = 20_000  # vertices; from here on, growing fourfold counts as so many cuts
 cdef double GROWTH = 1.5  # allows for what the next cut adds to the polytope
 cdef double BRACKET = 1e-13  # relative: the search for a boundary ends within this
 cdef double CUT_RTOL = 1e-13  # asked of the convex problem behind a cut
@@ -332,7 +332,7 @@ cdef class CuttingLoop:
     cdef int loop(self, long most_vertices) except -1 nogil:
         cdef double key, bound, limit, memory, incumbent, share = SOLVER_SHARE, earlier_gap = INFINITY
         cdef int vertex, stop, misses = 0, cuts = 0
-        cdef long next_size = LARGE_POLYTOPE
+        cdef long long next_size = LARGE_POLYTOPE
         cdef bint has_checked = False
         while True:
             # Invariant: every feasible point with a goal below the cap lies in the polytope.
@@ -355,7 +355,7 @@ cdef class CuttingLoop:
                 if self.ledger.fun - bound >= 0.9 * earlier_gap and has_checked:
                     return BUDGET
                 earlier_gap, has_checked = self.ledger.fun - bound, True
-                cuts, next_size = 0, max(next_size, 4 * <long>self.polytope.size)
+                cuts, next_size = 0, max(next_size, 4 * <long long>self.polytope.size)
             incumbent = self.best
             self.find_cut(vertex, key, share, &limit)
             self.ledger.nit += 1
