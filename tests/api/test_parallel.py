@@ -8,7 +8,7 @@ import subprocess
 import sys
 import textwrap
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
 
 import pytest
@@ -174,10 +174,27 @@ def test_an_executor_that_is_shut_down_gives_errors():
     assert all("shutdown" in result.message for result in go.solve_many(good(2), workers=executor))
 
 
-@posix
-def test_a_dask_cluster_with_a_worker_killed_midway(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    marker, problems = tmp_path / "killed", good(100)
+def test_a_problem_lost_beside_others_is_not_blamed():
+    class Crowded(Executor):
+        """It loses each of its first chunks, as a cluster does with all that a dead worker held."""
+
+        losses = 4
+
+        def submit(self, function, /, *args):
+            future = Future()
+            self.losses -= 1
+            if self.losses >= 0:
+                future.set_exception(OSError("the worker is gone"))
+            else:
+                future.set_result(function(*args))
+            return future
+
+    assert_good(go.solve_many(good(6), workers=Crowded()))
+
+
+@pytest.fixture
+def client(tmp_path):
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
     settings = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -186,14 +203,35 @@ def test_a_dask_cluster_with_a_worker_killed_midway(tmp_path):
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **settings) as cluster,
         distributed.Client(cluster) as client,
+        # Do not wait long for a dead worker's results, and do not give up on its slow replacement.
+        dask.config.set({"distributed.comm.timeouts.connect": "3s", "distributed.deploy.lost-worker-timeout": "1h"}),
     ):
-        batch = [*problems[:50], killer(marker), boxed(raising), boxed(lambda y: y @ y), *problems[50:]]
-        results = go.solve_many(batch, workers=client.get_executor())
-        assert_good(go.solve_many(problems[:3], workers=client))
-        client.wait_for_workers(2)  # a cluster cannot close while it is replacing the dead one
+        yield client
+        client.wait_for_workers(2)  # a cluster cannot close while it is replacing a dead worker
+
+
+@posix
+def test_a_dask_cluster_with_a_worker_killed_midway(client, tmp_path):
+    marker, problems = tmp_path / "killed", good(100)
+    batch = [*problems[:50], killer(marker), boxed(raising), boxed(lambda y: y @ y), *problems[50:]]
+    results = go.solve_many(batch, workers=client.get_executor())
+    assert_good(go.solve_many(problems[:3], workers=client))
     assert marker.exists()
     assert [result.status for result in results[50:53]] == ["optimal", "error", "optimal"]
     assert_good(results[:50] + results[53:])
+
+
+def test_a_dask_result_counts_though_its_worker_dies_on_delivery(client, monkeypatch):
+    gather = client._gather
+
+    async def gather_then_lose(futures, *args, **kwargs):
+        results = await gather(futures, *args, **kwargs)
+        for future in futures:
+            client._handle_lost_data(future.key)
+        return results
+
+    monkeypatch.setattr(client, "_gather", gather_then_lose)
+    assert_good(go.solve_many(good(3), workers=client.get_executor()))
 
 
 def test_one_bar_counts_the_batch(capsys):

@@ -156,27 +156,36 @@ class Batch:
                 self.solve_on_executor(executor)
 
     def deal(self, pool: Pool) -> None:
-        """Keep the pool busy with chunks that take about CHUNK_SECONDS. A lost chunk is tried again problem by
-        problem, and only a problem that is lost alone gets the blame."""
-        waiting, suspects = deque(self.remaining()), deque[int]()
-        under_way, length = 0, 1
+        """Only a problem that is lost alone gets the blame. A cluster's worker holds several chunks and takes them
+        all with it, so there a problem is alone only when no other is under way."""
         with closing(pool):
-            while under_way or (pool.width and (waiting or suspects)):
-                while under_way < pool.width and (waiting or suspects):
-                    count = min(length, 1 + len(waiting) // (2 * pool.width))
-                    pool.submit([suspects.popleft()] if suspects else [waiting.popleft() for _ in range(count)])
-                    under_way += 1
-                for chunk, reply in pool.collect(LOOK_INTERVAL):
-                    under_way -= 1
-                    if isinstance(reply, Reply):
-                        self.take(chunk, reply)
-                        fitting = int(CHUNK_SECONDS * len(chunk) / max(reply.seconds, SHORTEST_TIME))
-                        length = max(1, min(fitting, 2 * length, LONGEST_CHUNK))
-                    elif len(chunk) > 1 or isinstance(reply, NotStarted):
-                        suspects += chunk
-                    else:
-                        self.record(chunk[0], failure(self.problems[chunk[0]], reply))
-                self.report()
+            for i in self.run(self.remaining(), pool, blames=pool.isolates_chunks):
+                self.run([i], pool, blames=True)
+
+    def run(self, positions: list[int], pool: Pool, *, blames: bool) -> list[int]:
+        """Keep the pool busy with chunks that take about CHUNK_SECONDS. Try a lost chunk again problem by problem.
+        Blame those that are lost singly, or else return them."""
+        waiting, suspects, lost = deque(positions), deque[int](), []
+        under_way, length = 0, 1
+        while under_way or (pool.width and (waiting or suspects)):
+            while under_way < pool.width and (waiting or suspects):
+                count = min(length, 1 + len(waiting) // (2 * pool.width))
+                pool.submit([suspects.popleft()] if suspects else [waiting.popleft() for _ in range(count)])
+                under_way += 1
+            for chunk, reply in pool.collect(LOOK_INTERVAL):
+                under_way -= 1
+                if isinstance(reply, Reply):
+                    self.take(chunk, reply)
+                    fitting = int(CHUNK_SECONDS * len(chunk) / max(reply.seconds, SHORTEST_TIME))
+                    length = max(1, min(fitting, 2 * length, LONGEST_CHUNK))
+                elif len(chunk) > 1 or isinstance(reply, NotStarted):
+                    suspects += chunk
+                elif blames:
+                    self.record(chunk[0], failure(self.problems[chunk[0]], reply))
+                else:
+                    lost += chunk
+            self.report()
+        return lost
 
     def take(self, chunk: list[int], reply: Reply) -> None:
         for i, result in zip(chunk, reply.results, strict=True):

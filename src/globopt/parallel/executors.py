@@ -19,16 +19,21 @@ FIRST_WIDTH, MOST_WIDTH = 8, 4096
 class ExecutorPool:
     """An executor does not say how many workers it has, so the pool widens for as long as it has to wait."""
 
+    isolates_chunks = False
+
     def __init__(self, executor: Executor, problems: Sequence[Problem], options: Mapping[str, Any]) -> None:
         self.executor, self.problems, self.options = executor, problems, options
         self.width = FIRST_WIDTH
         self.chunks: dict[Future[Reply], list[int]] = {}
         self.finished: SimpleQueue[Future[Reply]] = SimpleQueue()
 
-    def start(self, chunk: list[int]) -> Future[Reply]:
+    def parcels(self, chunk: list[int]) -> list[bytes | None]:
         # A cluster's workers do not share our __main__. Its client has imported cloudpickle, which sends the code too.
         pickler = sys.modules.get("cloudpickle", pickle)
-        return self.executor.submit(solve_packed, pack([self.problems[i] for i in chunk], self.options, pickler.dumps))
+        return pack([self.problems[i] for i in chunk], self.options, pickler.dumps)
+
+    def start(self, chunk: list[int]) -> Future[Reply]:
+        return self.executor.submit(solve_packed, self.parcels(chunk))
 
     def submit(self, chunk: list[int]) -> None:
         try:
@@ -75,5 +80,29 @@ class ThreadPool(ExecutorPool):
         super().close()
 
 
+class DaskPool(ExecutorPool):
+    """Goes to the client behind Dask's executor. If a worker dies just as it delivers, the executor's own future
+    reports a good result as an error, or never ends."""
+
+    executor: Any
+
+    def start(self, chunk: list[int]) -> Future[Reply]:
+        import asyncio
+
+        client = self.executor._client
+        # A pure task is known by its arguments, so a second try would get the outcome of the first.
+        task = client.submit(solve_packed, self.parcels(chunk), **{**self.executor._kwargs, "pure": False})
+
+        async def outcome() -> Any:
+            try:
+                return await task
+            finally:
+                task.release()  # which also withdraws a task that has not begun
+
+        return asyncio.run_coroutine_threadsafe(outcome(), client.loop.asyncio_loop)
+
+
 def pool_of(executor: Executor, problems: Sequence[Problem], options: Mapping[str, Any]) -> ExecutorPool:
+    if hasattr(executor, "_kwargs") and hasattr(getattr(executor, "_client", None), "get_executor"):
+        return DaskPool(executor, problems, options)
     return (ThreadPool if isinstance(executor, ThreadPoolExecutor) else ExecutorPool)(executor, problems, options)

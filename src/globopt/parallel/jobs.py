@@ -21,6 +21,8 @@ class Reply(NamedTuple):
 class Pool(Protocol):
     """Workers that take chunks of a batch, given as lists of positions in it."""
 
+    isolates_chunks: bool  # whether a chunk can be lost only through a fault of its own worker, while that solves it
+
     @property
     def width(self) -> int:
         """How many chunks should be under way. 0 once the pool can take no more."""

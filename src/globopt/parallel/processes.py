@@ -105,6 +105,8 @@ class Worker:
 class ProcessPool:
     """Each worker has at most one chunk, so a death says which problems were at stake."""
 
+    isolates_chunks = True
+
     def __init__(self, width: int, problems: Sequence[Problem], options: Mapping[str, Any]) -> None:
         self.width = width
         self.workers: dict[Any, Worker] = {}  # by connection
