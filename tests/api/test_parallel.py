@@ -41,13 +41,13 @@ def assert_good(results):
     assert [result.fun for result in results] == pytest.approx([farthest_value(-k) for k in range(len(results))])
 
 
-def run_script(tmp_path, text):
-    """A process of its own has a single thread, so its workers are forks."""
+def run_script(tmp_path, text, returncode=0):
+    """A process of its own has a single thread, so its workers are forks. Its output ends when they all have."""
     script = tmp_path / "script.py"
     script.write_text("import globopt as go\nfrom support.batch_problems import *\n" + textwrap.dedent(text))
     env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=env, timeout=60)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr) == (returncode, "")
     return done.stdout
 
 
@@ -143,6 +143,25 @@ def test_ctrl_c_keeps_the_finished_results_and_leaves_no_worker(tmp_path):
         """,
     )
     assert output == "301 interrupted True\nno worker\n"
+
+
+@posix
+@pytest.mark.parametrize("death", ["SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("kind", ["fork", "new interpreter", "fork without the kernel's help"])
+def test_workers_end_with_their_caller(tmp_path, kind, death):
+    output = run_script(
+        tmp_path,
+        f"""
+        from globopt.parallel import processes
+        if {kind == "new interpreter"}:
+            processes.may_fork = lambda: False
+        if {"without" in kind}:
+            processes.kernel_ends_us_with_parent = lambda: False
+        go.solve_many([boxed(partial(orphaned, os.getpid(), signal.{death})), farthest(0)], workers=2)
+        """,
+        returncode=-getattr(signal, death),
+    )
+    assert output == "solving\n"
 
 
 @posix

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from functools import partial
 from pathlib import Path
 
@@ -42,6 +43,15 @@ def deadly_once(caller, marker, y):
         Path(marker).touch()
         deadly(caller, y)
     return y @ y
+
+
+def orphaned(caller, death, y):
+    """Kill the caller, and go on as a long solve would."""
+    print("solving", flush=True)
+    os.kill(caller, death)
+    time.sleep(30)
+    print("outlived the caller", flush=True)
+    os._exit(1)
 
 
 def killer(marker=None):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import functools
 import gc
 import os
@@ -10,6 +11,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn
@@ -19,15 +21,32 @@ from globopt.problem import Problem
 
 IS_AVAILABLE = os.name == "posix" and bool(sys.executable) and not getattr(sys, "frozen", False)
 _BOOT = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve_packed; serve_packed(int(sys.argv[1]))"
+_PR_SET_PDEATHSIG = 1  # from linux/prctl.h
+_WATCH_INTERVAL = 0.2  # seconds
 
 
 class WorkerDied(Exception):
     """The process that was solving a problem ended without an answer."""
 
 
+def kernel_ends_us_with_parent() -> bool:
+    """Ask Linux for it, which needs no GIL. The parent is the thread that started us, and it outlasts its pool."""
+    prctl = getattr(ctypes.CDLL(None), "prctl", None) if sys.platform == "linux" else None
+    return prctl is not None and bool(prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL)) == 0)
+
+
+def watch(parent: int) -> NoReturn:
+    while os.getppid() == parent:
+        time.sleep(_WATCH_INTERVAL)
+    os._exit(1)
+
+
 def serve(connection: Connection, solve: Callable[[Any], Reply]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller answers Ctrl-C, and ends its workers
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    # A caller that is killed cannot end us. One that is dead already sends no work, and its connection is closed.
+    if not kernel_ends_us_with_parent():
+        threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         connection.send(None)  # ready
         while True:
