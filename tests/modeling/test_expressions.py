@@ -48,6 +48,9 @@ np.std(x, ddof=1); np.dot(A, x); np.dot(x, c); np.dot(t, c); np.inner(x, A); np.
 np.linalg.norm(x); np.exp(x); np.log(x); np.log1p(x); np.log2(x); np.log10(x); np.expm1(x); np.exp2(x); np.sqrt(x)
 np.square(x); np.abs(x - 1); np.power(x, 3); np.reciprocal(x); np.negative(x); np.maximum(x, 1); np.minimum(c, x)
 np.hypot(x, t); np.logaddexp(t, 0); np.clip(x, 0.8, 1.2); np.diff(x); np.diff(x, 2); np.cumsum(x); np.roll(x, 1)
+np.clip(x, 1, np.inf); np.clip(x, -np.inf, np.inf); np.clip(x, [-np.inf, 1, -np.inf, 2], [1, np.inf, np.inf, 3])
+np.minimum(x, [np.inf, 0.7, np.inf, 1]); np.maximum(t, [-np.inf, 2, 0]); np.minimum(t, [np.inf] * 2); np.clip(c, 1, x)
+go.maximum(x, -np.inf, t, [1, -np.inf, 2, -np.inf]); go.minimum(t, np.inf, 0.7); x + go.minimum(c, np.inf)
 np.flip(x); np.tile(x, 2); np.repeat(t, 3); np.delete(x, 1); np.hstack([x, t]); np.concatenate([x, c]); np.append(x, 1)
 np.stack([t, x[0]]); np.sum([t, x[0]]); go.sum(np.array([t, x[0]]) * 2); A @ np.array([t, t, x[0], x[1]]) + x[:3]
 """
@@ -144,7 +147,7 @@ def test_text(formula, text, names):
         ("x[1.0]", "integers"),
         ("t[0]", "scalar"),
         ("0 <= x <= 1", r"\[0 <= x, x <= 1\]"),
-        ("pd.DataFrame(A) @ x <= 1", "to_numpy"),
+        ("pd.DataFrame(A) @ x <= 1", "x @ frame.T"),
         ("x < 1", "Strict"),
         ("c > x", "Strict"),
         ("x != 1", "not supported"),
@@ -156,6 +159,11 @@ def test_text(formula, text, names):
         ("go.log(-1)", "domain"),
         ("go.max(x[:0])", "empty"),
         ("go.maximum(x)", "use max"),
+        ("go.maximum(x, [0, np.inf, 0, 0])", "is infinite.*use -inf"),
+        ("np.clip(x, 0, -np.inf)", "is infinite.*use inf"),
+        ("go.minimum(np.inf, np.inf)", "is infinite"),
+        ("np.minimum(x, [np.inf, np.nan, 0, 0])", "NaN"),
+        ("np.where(c > 1, x, 0)", "np.where"),
         ("go.norm(x, 3)", "1, 2 or inf"),
         ("np.sin(x)", "np.sin"),
         ("np.sort(x)", "np.sort"),
@@ -191,14 +199,16 @@ def test_bad_variables_are_refused(arguments, message):
         Variable(**arguments)
 
 
+@pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "2.1.0", reason="np.clip has no min and max")
+def test_clip_by_keyword(names):
+    clipped = [np.clip(names["x"], **limits) for limits in ({"min": 0}, {"max": 1}, {"min": 0, "max": np.inf})]
+    assert list(map(str, clipped)) == ["maximum(x, 0)", "minimum(x, 1)", "maximum(x, 0)"]
+
+
 def test_labels():
     w = Variable(index=["a", "b"], lb=[None, 0], ub=pd.Series({"b": 2, "a": 1}), name="w")
     assert (w.lb.tolist(), w.ub.tolist(), str(w[1])) == ([-np.inf, 0], [1, 2], "w[b]")
     assert Model(w[0]).value_of(w, [3, 4]).to_dict() == {"a": 3, "b": 4}
-    swapped = pd.Series({"b": 2, "a": 1})
-    for formula in ("swapped * w", "w @ swapped", "w <= swapped"):
-        with pytest.raises(ModelError, match="another order"):
-            eval(formula, {"swapped": swapped, "w": w})
 
 
 def test_data_is_copied_and_left_alone():

@@ -56,8 +56,7 @@ class Constraint:
         raise ModelError(
             f"The constraint {self} is neither true nor false. Write a chained comparison such as 0 <= x <= 1 as two "
             "constraints, [0 <= x, x <= 1], and use a list in place of `and`. If NumPy or pandas asked, write "
-            "concatenate([...]) for an array of expressions, A @ x for A.dot(x), and frame.to_numpy() @ x for a "
-            "DataFrame."
+            "concatenate([...]) for an array of expressions, A @ x for A.dot(x), and x @ frame.T for frame @ x."
         )
 
 

@@ -18,6 +18,7 @@ from globopt._typing import Floats, T
 from globopt.errors import ModelError
 from globopt.modeling.algebra import Algebra
 from globopt.modeling.data import LARGEST_NUMBER, frozen, real_array
+from globopt.modeling.labels import labels_of
 from globopt.modeling.text import ATOM, Show, Text, describe, numbers_text, subscripted
 
 if TYPE_CHECKING:
@@ -39,22 +40,24 @@ class Expression:
         The number of entries.
     """
 
-    __slots__ = ("args", "shape", "size")
+    __slots__ = ("args", "labels", "shape", "size")
     __pandas_priority__ = 5000  # above a DataFrame's, so that pandas leaves arithmetic to us
 
     args: tuple[Expression, ...]
     shape: tuple[int, ...]
     size: int
+    labels: Any  # a pandas Index, by which the entries are paired with those of other labelled operands, or None
 
     # What an atom states about itself.
     symbol: ClassVar[str] = ""
     is_affine: ClassVar[bool] = False  # as a function of its arguments
-    is_entrywise: ClassVar[bool] = False
+    is_entrywise: ClassVar[bool] = False  # so it has the labels of its arguments
 
     def __init__(self, args: tuple[Expression, ...], shape: tuple[int, ...]) -> None:
         self.args = args
         self.shape = shape
         self.size = shape[0] if shape else 1
+        self.labels = leading_labels(args, shape) if shape and self.is_entrywise else None
 
     def value(self, *args: Any) -> Any:
         """The atom's value, given those of its arguments. For a value at a solution, see `Result.value`."""
@@ -197,14 +200,25 @@ class Expression:
         return numpy_protocols.call_function(function, args, kwargs)
 
 
+def leading_labels(parts: Sequence[Expression], shape: tuple[int, ...]) -> Any:
+    """The labels of an entrywise result. Among several, those of data yield, and then pandas' default numbers."""
+    for part in parts:
+        if part.labels is not None:
+            found = [other for other in parts if other.labels is not None and other.shape == shape]
+            found.sort(key=lambda other: (isinstance(other, Constant), type(other.labels).__name__ == "RangeIndex"))
+            return found[0].labels if found else None
+    return None
+
+
 class Constant(Expression):
     """Numbers inside an expression. It takes ownership of ``values``, which has no dimension or one."""
 
     __slots__ = ("values",)
     is_affine = True
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: Floats, labels: Any = None) -> None:
         self.args = ()
+        self.labels = labels
         self.shape = values.shape
         self.size = values.size
         values.setflags(write=False)
@@ -242,8 +256,8 @@ class Variable(Expression):
     name : str, optional
         What messages call the variable.
     index : sequence, optional
-        Labels of the entries. `Result.value` then returns a pandas Series, and bounds given as a Series are
-        matched by label.
+        Labels of the entries. `Result.value` then returns a pandas Series, and bounds and operands that have
+        these labels are matched by label.
 
     Examples
     --------
@@ -252,7 +266,7 @@ class Variable(Expression):
     x[0] / (1 + x[1])
     """
 
-    __slots__ = ("__weakref__", "_index", "_lb", "_name", "_ub", "identity")
+    __slots__ = ("__weakref__", "_lb", "_name", "_ub", "identity")
     is_affine = True
 
     def __init__(
@@ -275,8 +289,9 @@ class Variable(Expression):
         serial = next(_serials)
         self.identity: Identity = (_EPOCH + time.monotonic_ns(), serial, os.getpid(), _INTERPRETER)
         self._name = name or f"var{serial}"
-        self._index = None if index is None else _labels(index)
-        super().__init__((), _variable_shape(size, self._index))
+        labels = None if index is None else _labels(index)
+        super().__init__((), _variable_shape(size, labels))
+        self.labels = labels
         self._lb = self._bound(lb, "lb", -math.inf)
         self._ub = self._bound(ub, "ub", math.inf)
         crossed = self._lb > self._ub
@@ -295,10 +310,10 @@ class Variable(Expression):
         role = f"{side} of {self._name}"
         if isinstance(data, Expression):
             raise ModelError(f"{role} must be numbers. Write a bound that is an expression as a constraint.")
-        if self._index is not None and hasattr(data, "reindex") and not data.index.equals(self._index):
-            if not (data.index.is_unique and self._index.isin(data.index).all()):
+        if self.labels is not None and labels_of(data) is not None and not data.index.equals(self.labels):
+            if not (data.index.is_unique and self.labels.isin(data.index).all()):
                 raise ModelError(f"{role} is not labelled like the variable. Pass .to_numpy() to go by position.")
-            data = data.reindex(self._index)
+            data = data.reindex(self.labels)
         if isinstance(data, list | tuple) or getattr(data, "dtype", None) == np.object_:
             data = [missing if entry is None else entry for entry in data]
         values = real_array(data, role)
@@ -327,20 +342,20 @@ class Variable(Expression):
     @property
     def index(self) -> Any:
         """The labels as a pandas Index, or None."""
-        return self._index
+        return self.labels
 
     def lower(self, algebra: Algebra[T], *args: T) -> T:
         return algebra.variable(self)
 
     def text(self, show: Show, entry: int | None) -> Text:
-        if entry is None or self._index is None:
+        if entry is None or self.labels is None:
             return subscripted((self._name, ATOM), entry)
-        return f"{self._name}[{self._index[entry]}]", ATOM
+        return f"{self._name}[{self.labels[entry]}]", ATOM
 
     def __reduce__(self) -> tuple[Any, ...]:
         with _pickled_lock:
             _pickled[self.identity] = self
-        return _restore_variable, (self.identity, self.shape, self._lb, self._ub, self._name, self._index)
+        return _restore_variable, (self.identity, self.shape, self._lb, self._ub, self._name, self.labels)
 
 
 def _restore_variable(
@@ -352,7 +367,7 @@ def _restore_variable(
         if variable is None:
             variable = _pickled[identity] = Variable.__new__(Variable)
             Expression.__init__(variable, (), shape)
-            variable.identity, variable._name, variable._index = identity, name, index
+            variable.identity, variable._name, variable.labels = identity, name, index
             variable._lb, variable._ub = frozen(lb), frozen(ub)
         return variable
 

@@ -19,7 +19,8 @@ from globopt.modeling.atoms.product import Prod
 from globopt.modeling.atoms.quadratic import QuadForm, SumSquares
 from globopt.modeling.data import finite_matrix
 from globopt.modeling.expression import Constant, Expression
-from globopt.modeling.operators import EMPTY, as_expression, broadcast, join
+from globopt.modeling.labels import in_order
+from globopt.modeling.operators import EMPTY, aligned, as_expression, broadcast, join, labelled_like
 
 __all__ = [
     "abs",
@@ -56,8 +57,37 @@ def _settled(node: Expression) -> Any:
 
 def _entrywise(atom: type[Expression], *data: Any) -> Any:
     args = tuple(map(as_expression, data))
+    if len(args) > 1:
+        args = aligned(args)
     shape = broadcast(args)
     return _settled(EMPTY if shape == (0,) else atom(args, shape))
+
+
+def extremum(atom: type[Maximum], *data: Any) -> Expression:
+    """A maximum or minimum, entry by entry. An infinite number that never wins, as in a one-sided clip, drops out."""
+    args = aligned([as_expression(item, allow_infinite=True) for item in data])
+    shape = broadcast(args)
+    if shape == (0,):
+        return EMPTY
+    numbers = [arg.values for arg in args if isinstance(arg, Constant)]
+    if len(numbers) < len(args) and not any(np.count_nonzero(np.isinf(values)) for values in numbers):
+        return atom(args, shape)
+    limit = np.broadcast_to(atom(args, shape).value(*numbers), shape)
+    is_finite, others = np.isfinite(limit), tuple(arg for arg in args if not isinstance(arg, Constant))
+    loser = math.inf if atom is Minimum else -math.inf
+    if not (is_finite | ((limit == loser) & bool(others))).all():
+        raise ModelError(f"{atom(args, shape)} is infinite. For no limit on an entry, use {loser}; check the signs.")
+    if not others:
+        return labelled_like(as_expression(limit), *args)
+    rest = others[0] if len(others) == 1 else atom(others, broadcast(others))
+    rest = rest if rest.shape == shape else rest + np.zeros(shape)
+    if is_finite.all():
+        rest = atom((rest, as_expression(limit)), shape)
+    elif is_finite.any():
+        limited = as_expression(limit[is_finite])
+        parts = atom((rest[is_finite], limited), limited.shape), rest[~is_finite]
+        rest = join(parts)[np.argsort(np.argsort(~is_finite, kind="stable"))]
+    return labelled_like(rest, *args)
 
 
 def _vector(data: Any) -> Expression:
@@ -105,14 +135,14 @@ def maximum(*args: Any) -> Any:
     """The largest of two or more arguments, entry by entry."""
     if len(args) < 2:
         raise ModelError("maximum compares two or more arguments. For the largest entry of a vector, use max.")
-    return _entrywise(Maximum, *args)
+    return _settled(extremum(Maximum, *args))
 
 
 def minimum(*args: Any) -> Any:
     """The smallest of two or more arguments, entry by entry."""
     if len(args) < 2:
         raise ModelError("minimum compares two or more arguments. For the smallest entry of a vector, use min.")
-    return _entrywise(Minimum, *args)
+    return _settled(extremum(Minimum, *args))
 
 
 def abs(x: Any) -> Any:
@@ -167,6 +197,8 @@ def quad_form(x: Any, matrix: Any) -> Any:
     checked = finite_matrix(matrix, "The matrix of quad_form")
     if checked.shape != (a.size, a.size):
         raise ModelError(f"quad_form of {a} needs a matrix of shape {(a.size, a.size)}, not {checked.shape}.")
+    for axis in (0, 1):
+        checked = in_order(checked, matrix, a.labels, axis)
     return _settled(QuadForm(a, checked))
 
 

@@ -74,6 +74,15 @@ def _same_data(a: Any, b: Any) -> bool:
     return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)
 
 
+def twin(node: Expression) -> Expression:
+    """A new node with the same arguments and data. A variable can have none."""
+    atom: Any = type(node)
+    copy: Expression = atom.__new__(atom)
+    for name in (*Expression.__slots__, *_data_fields(atom)):
+        setattr(copy, name, getattr(node, name))
+    return copy
+
+
 def flatten(roots: Sequence[Expression]) -> Flat:
     """Return the graph as a list, which pickles whatever the graph's depth."""
     nodes, slots, outputs = sort(roots)
@@ -83,7 +92,8 @@ def flatten(roots: Sequence[Expression]) -> Flat:
         if isinstance(node, Variable):
             records.append(node)
         else:
-            records.append((atom, args, node.shape, *(getattr(node, name) for name in _data_fields(atom))))
+            record = (atom, args, node.shape, *(getattr(node, name) for name in _data_fields(atom)))
+            records.append(record if node.labels is None else (*record, node.labels))
     return records, outputs
 
 
@@ -96,7 +106,10 @@ def rebuild(flat: Flat) -> list[Expression]:
             atom, args, shape, *data = node
             node = atom.__new__(atom)
             Expression.__init__(node, tuple(nodes[i] for i in args), shape)
-            for name, item in zip(_data_fields(atom), data, strict=True):
+            fields = _data_fields(atom)
+            if len(data) > len(fields):
+                node.labels = data.pop()
+            for name, item in zip(fields, data, strict=True):
                 setattr(node, name, frozen(item) if isinstance(item, np.ndarray) or is_sparse(item) else item)
         nodes.append(node)
     return [nodes[i] for i in outputs]

@@ -12,8 +12,10 @@ import numpy as np
 
 from globopt.errors import ModelError
 from globopt.modeling import functions, operators
+from globopt.modeling.atoms.extrema import Maximum, Minimum
 from globopt.modeling.constraint import Constraint, refuse_strict, refuse_unequal
 from globopt.modeling.expression import Expression
+from globopt.modeling.labels import in_order, labels_of_caller, reordering
 from globopt.modeling.operators import as_expression
 
 
@@ -32,7 +34,9 @@ class _Entries(np.ndarray[Any, Any]):
 def entries(a: Expression, dtype: Any) -> Any:
     if dtype is not None and np.dtype(dtype) != np.object_:
         raise TypeError(f"{a} is an expression, not an array of numbers. For its value, use result.value(...).")
-    return np.fromiter(a if a.shape else (a,), object, a.size).reshape(a.shape).view(_Entries)
+    listed = np.fromiter(a if a.shape else (a,), object, a.size).reshape(a.shape)
+    order = None if a.labels is None else reordering(a.labels, labels_of_caller())
+    return (listed if order is None else listed[order]).view(_Entries)
 
 
 def _dot(a: Any, b: Any) -> Any:
@@ -77,9 +81,12 @@ def _cumsum(a: Any) -> Any:
     return a
 
 
-def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
-    a = a if a_min is None else functions.maximum(a, a_min)
-    return a if a_max is None else functions.minimum(a, a_max)
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    if (a_min is not None and min is not None) or (a_max is not None and max is not None):
+        raise ModelError("np.clip was given a limit twice. Use a_min and a_max, or min and max.")
+    for atom, limit in ((Maximum, a_min), (Maximum, min), (Minimum, a_max), (Minimum, max)):
+        a = a if limit is None else functions.extremum(atom, a, limit)
+    return a
 
 
 def _pairwise(reduce: Callable[[Any], Any], a: Any, b: Any) -> Any:
@@ -87,12 +94,22 @@ def _pairwise(reduce: Callable[[Any], Any], a: Any, b: Any) -> Any:
     if not shape:
         return reduce([a, b])
     zeros = np.zeros(shape)
-    return functions.concatenate([reduce(pair) for pair in zip(a + zeros, b + zeros, strict=True)])
+    joined = operators.join(reduce(pair) for pair in zip(a + zeros, b + zeros, strict=True))
+    return operators.labelled_like(joined, a, b)
 
 
 def _rearranging(function: Callable[..., Any]) -> Callable[..., Any]:
     """Lift a NumPy function that only moves entries, by applying it to their positions."""
     return lambda a, *args, **kwargs: operators.join([a])[function(np.arange(a.size), *args, **kwargs)]
+
+
+def _repeat(a: Any, repeats: Any) -> Any:
+    return _rearranging(np.repeat)(a, in_order(np.asarray(repeats), repeats, a.labels))
+
+
+def _delete(arr: Any, obj: Any) -> Any:
+    is_mask = arr.labels is not None and np.asarray(obj).dtype.kind == "b"
+    return _rearranging(np.delete)(arr, in_order(np.asarray(obj), obj, arr.labels) if is_mask else obj)
 
 
 _UFUNCS: dict[str, Callable[..., Any]] = {
@@ -159,7 +176,9 @@ _FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
     np.size: lambda a: a.size,
-    **{function: _rearranging(function) for function in (np.flip, np.roll, np.take, np.tile, np.repeat, np.delete)},
+    **{function: _rearranging(function) for function in (np.flip, np.roll, np.take, np.tile)},
+    np.repeat: _repeat,
+    np.delete: _delete,
 }
 _signature = cache(inspect.signature)
 

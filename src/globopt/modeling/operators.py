@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from globopt._typing import Floats
+from globopt._typing import Floats, Indices
 from globopt.errors import ModelError
 from globopt.modeling.atoms.exponential import Exp
 from globopt.modeling.atoms.extrema import Abs as Abs
@@ -31,8 +31,9 @@ from globopt.modeling.data import (
     require_finite,
     transposed,
 )
-from globopt.modeling.expression import MAX_SIZE, Constant, Expression, Variable
-from globopt.modeling.graph import same
+from globopt.modeling.expression import MAX_SIZE, Constant, Expression, Variable, leading_labels
+from globopt.modeling.graph import same, twin
+from globopt.modeling.labels import in_order, labels_of, reordering
 
 # Every empty result is this constant, so no atom ever has an empty argument.
 EMPTY = Constant(np.empty(0))
@@ -58,25 +59,56 @@ def as_expression(data: Any, *, allow_infinite: bool = False) -> Expression:
         parts = [as_expression(entry) for entry in data]
         if any(part.shape for part in parts):
             raise ModelError("A list of vectors would be a matrix. To join them end to end, use concatenate([...]).")
-        return join(parts)
+        return labelled(join(parts), labels_of(data))
     if hasattr(data, "relation"):
         raise ModelError(f"The constraint {data} is used as a number. Put it in the list of constraints.")
     values = real_array(data)
     if values.ndim > 1:
         raise matrix_shaped(values.shape)
     require_finite(np.where(np.isinf(values), 0.0, values) if allow_infinite else values)
-    return Constant(values)
+    return Constant(values, labels_of(data))
 
 
 def operands(left: Any, right: Any, *, allow_infinite: bool = False) -> tuple[Expression, Expression, tuple[int, ...]]:
-    """Return both operands of an entrywise operation as expressions, and the shape of its result."""
-    if not isinstance(left, Expression):
-        _check_labels(right, left)
-        left = as_expression(left, allow_infinite=allow_infinite)
-    if not isinstance(right, Expression):
-        _check_labels(left, right)
-        right = as_expression(right, allow_infinite=allow_infinite)
-    return left, right, left.shape if left.shape == right.shape else broadcast((left, right))
+    """Return both operands of an entrywise operation as expressions in one order, and the shape of its result."""
+    a = left if isinstance(left, Expression) else as_expression(left, allow_infinite=allow_infinite)
+    b = right if isinstance(right, Expression) else as_expression(right, allow_infinite=allow_infinite)
+    if a.labels is not None and b.labels is not None:
+        a, b = aligned((a, b))
+    return a, b, a.shape if a.shape == b.shape else broadcast((a, b))
+
+
+def aligned(parts: Sequence[Expression]) -> tuple[Expression, ...]:
+    """Put parts that have one set of labels in one order: that of the first that holds variables, if any does."""
+    leaders = sorted((part for part in parts if part.labels is not None), key=lambda part: isinstance(part, Constant))
+    moved: dict[Expression, Expression] = {}
+    for i, leader in enumerate(leaders):
+        for part in leaders[i + 1 :] if leader not in moved else ():
+            if part not in moved and (order := reordering(part.labels, leader.labels)) is not None:
+                moved[part] = labelled(_reordered(part, order), leader.labels)
+    return tuple(moved.get(part, part) for part in parts)
+
+
+def _reordered(a: Expression, order: Indices) -> Expression:
+    if isinstance(a, Constant):
+        return Constant(a.values[order])
+    if isinstance(a, MatMul) and isinstance(a.matrix, np.ndarray):  # so that x @ S @ x stays a quadratic form
+        return MatMul(frozen(a.matrix[order]), a.args[0])
+    return Take(a, order)
+
+
+def labelled(a: Expression, labels: Any) -> Expression:
+    """``a`` with these labels, if there are any. Others may hold ``a``, so it is not changed."""
+    if labels is None or labels is a.labels or not a.size:
+        return a
+    a = Multiple(a, 1.0) if isinstance(a, Variable) else twin(a)
+    a.labels = labels
+    return a
+
+
+def labelled_like(a: Expression, *parts: Expression) -> Expression:
+    """``a``, which is an entrywise function of the parts but is not made directly from them, with their labels."""
+    return labelled(a, leading_labels(parts, a.shape)) if a.shape else a
 
 
 def broadcast(parts: Iterable[Expression]) -> tuple[int, ...]:
@@ -90,17 +122,6 @@ def broadcast(parts: Iterable[Expression]) -> tuple[int, ...]:
                 "Entry by entry, lengths must be equal, or one side a scalar."
             )
     return () if widest is None else widest.shape
-
-
-def _check_labels(variable: Any, data: Any) -> None:
-    """Refuse pandas data that has a variable's labels in another order: we go by position, pandas would not."""
-    if isinstance(variable, Variable) and variable.index is not None and hasattr(data, "reindex"):
-        for labels in data.axes:
-            if not labels.equals(variable.index) and len(labels) == variable.size and labels.isin(variable.index).all():
-                raise ModelError(
-                    f"This {type(data).__name__} has the labels of {variable} in another order, and entries are "
-                    "paired by position. Sort it with .reindex(...), or pass .to_numpy() if the order is meant."
-                )
 
 
 def add(left: Any, right: Any) -> Expression:
@@ -122,9 +143,9 @@ def multiply(left: Any, right: Any) -> Expression:
         return matmul(left, right)
     a, b, shape = operands(left, right)
     if isinstance(a, Constant):
-        return _scaled(b, a.values, shape)
+        return labelled_like(_scaled(b, a.values, shape), a, b)
     if isinstance(b, Constant):
-        return _scaled(a, b.values, shape)
+        return labelled_like(_scaled(a, b.values, shape), a, b)
     return Power(a, 2.0) if a is b else Multiply((a, b), shape)
 
 
@@ -147,7 +168,7 @@ def divide(left: Any, right: Any) -> Expression:
         return EMPTY if shape == (0,) else Divide((a, b), shape)
     if np.count_nonzero(abs(b.values) < _SMALLEST_DIVISOR):
         raise ModelError(f"{a} is divided by a constant that is zero: {b}. Check the data in the denominator.")
-    return _scaled(a, np.asarray(1.0 / b.values), shape)
+    return labelled_like(_scaled(a, np.asarray(1.0 / b.values), shape), a, b)
 
 
 def power(left: Any, right: Any) -> Expression:
@@ -157,7 +178,7 @@ def power(left: Any, right: Any) -> Expression:
     if isinstance(exponent, Constant):
         if not exponent.shape:
             return _scalar_power(base, float(exponent.values))
-        return _vector_power(base, np.broadcast_to(exponent.values, shape))
+        return labelled_like(_vector_power(base, np.broadcast_to(exponent.values, shape)), base, exponent)
     if not isinstance(base, Constant):
         raise ModelError(
             f"Both the base {base} and the exponent {exponent} hold variables. For a positive base, "
@@ -165,7 +186,7 @@ def power(left: Any, right: Any) -> Expression:
         )
     if not (base.values > 0).all():
         raise ModelError(f"The exponent {exponent} holds variables, so its base must be positive, not {base}.")
-    return Exp((_scaled(exponent, np.asarray(np.log(base.values)), shape),), shape)
+    return labelled_like(Exp((_scaled(exponent, np.asarray(np.log(base.values)), shape),), shape), base, exponent)
 
 
 def _scalar_power(base: Expression, exponent: float) -> Expression:
@@ -187,23 +208,28 @@ def _vector_power(base: Expression, exponents: Floats) -> Expression:
 
 def matmul(left: Any, right: Any) -> Expression:
     if not holds_expression(left):
-        _check_labels(right, left)
-        return _linear_map(finite_matrix(left, "The left side of @"), as_expression(right))
+        return _data_product(left, finite_matrix(left, "The left side of @"), as_expression(right), from_right=False)
     if not holds_expression(right):
-        _check_labels(left, right)
-        matrix = finite_matrix(right, "The right side of @")
-        return _linear_map(matrix, as_expression(left), from_right=True)
+        return _data_product(right, finite_matrix(right, "The right side of @"), as_expression(left), from_right=True)
     a, b = as_expression(left), as_expression(right)
     if not a.shape or a.shape != b.shape:
         raise ModelError(
             f"@ needs two vectors of one length, but {a} has shape {a.shape} and {b} has shape {b.shape}. "
             "For a scalar, use *."
         )
-    if isinstance(a, Constant):
-        return _linear_map(a.values, b)
-    if isinstance(b, Constant):
-        return _linear_map(b.values, a)
-    return _inner_product(a, b)
+    if not (isinstance(a, Constant) or isinstance(b, Constant)):
+        return _inner_product(a, b)
+    a, b = aligned((a, b))
+    return _linear_map(a.values, b) if isinstance(a, Constant) else _linear_map(b.value(), a)
+
+
+def _data_product(data: Any, matrix: Any, a: Expression, *, from_right: bool) -> Expression:
+    """The product of ``a`` and ``matrix``, which holds the numbers of ``data``. A frame's other axis labels it."""
+    inner, outer = (0, -1) if from_right else (-1, 0)
+    if labels_of(data) is None:
+        return _linear_map(matrix, a, from_right=from_right)
+    product = _linear_map(frozen(in_order(matrix, data, a.labels, inner)), a, from_right=from_right)
+    return labelled(product, labels_of(data, outer)) if product.shape else product
 
 
 def _linear_map(matrix: Any, a: Expression, *, from_right: bool = False) -> Expression:
@@ -235,6 +261,12 @@ def _inner_product(a: Expression, b: Expression) -> Expression:
     """``a @ b``, as a quadratic form wherever it is one."""
     (left_factor, left), (right_factor, right) = _peel(a), _peel(b)
     factor = left_factor * right_factor
+    if (order := reordering(b.labels, a.labels)) is not None:
+        if isinstance(left, MatMul):
+            left = _reordered(left, np.argsort(order))
+        else:
+            right = _reordered(right, order)
+        a, b = _times(left_factor, left), _times(right_factor, right)
     if same(left, right):
         return _times(factor, SumSquares((left,), ()))
     for mapped, plain in ((left, right), (right, left)):
@@ -288,13 +320,17 @@ def select(a: Expression, key: Any) -> Expression:
         indices = _positions(a, key)
     if not indices.ndim:
         return Entry(a, operator.index(indices))
-    return Take(a, indices) if indices.size else EMPTY
+    if not indices.size:
+        return EMPTY
+    # Entries that were moved, as in x - x[::-1], are meant by position. Pairing by label would move them back.
+    keeps_labels = a.labels is not None and (np.diff(indices) > 0).all()
+    return labelled(Take(a, indices), a.labels[indices] if keeps_labels else None)
 
 
 def _positions(a: Expression, key: Any) -> Any:
     keys = np.asarray(key)
     if keys.dtype.kind == "b" and keys.shape == a.shape:
-        return np.flatnonzero(keys)
+        return np.flatnonzero(in_order(keys, key, a.labels))
     if keys.ndim > 1:
         raise matrix_shaped(keys.shape, f"The index of {a}")
     if keys.dtype.kind not in "iu" and keys.size:

@@ -24,6 +24,7 @@ class Entry(Expression):
         self.args = (a,)
         self.shape = ()
         self.size = 1
+        self.labels = None
         self.position = position
 
     def value(self, *args: Any) -> Any:

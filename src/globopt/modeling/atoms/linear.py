@@ -16,6 +16,7 @@ class WeightedSum(Expression):
 
     __slots__ = ()
     is_affine = True
+    is_entrywise = True
     weights: tuple[float, ...]
 
     def lower(self, algebra: Algebra[T], *args: T) -> T:
@@ -56,6 +57,7 @@ class Multiple(WeightedSum):
         self.args = (a,)
         self.shape = a.shape
         self.size = a.size
+        self.labels = a.labels
         self.weights = (factor,)
 
     def value(self, *args: Any) -> Any:
@@ -72,6 +74,7 @@ class Scale(Expression):
 
     __slots__ = ("factors",)
     is_affine = True
+    is_entrywise = True
 
     def __init__(self, a: Expression, factors: Floats, shape: tuple[int, ...]) -> None:
         super().__init__((a,), shape)

@@ -16,6 +16,7 @@ from globopt.modeling.tolerance import curved_term_size
 
 class Power(Expression):
     __slots__ = ("exponent",)
+    is_entrywise = True
 
     def __init__(self, a: Expression, exponent: float) -> None:
         super().__init__((a,), a.shape)

@@ -16,6 +16,7 @@ from globopt.modeling.tolerance import curved_term_size
 
 class Multiply(Expression):
     __slots__ = ()
+    is_entrywise = True
 
     def value(self, *args: Any) -> Any:
         return args[0] * args[1]
@@ -32,6 +33,7 @@ class Multiply(Expression):
 
 class Divide(Expression):
     __slots__ = ()
+    is_entrywise = True
 
     def value(self, *args: Any) -> Any:
         return args[0] / args[1]

@@ -1,0 +1,74 @@
+"""pandas labels: finding them on data, and pairing two lists of them."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Any
+
+from globopt._typing import Indices
+from globopt.errors import ModelError
+
+# The methods of a Series or DataFrame that pair its entries with those of an array, and along which axis by default.
+_PAIRING_AXES = {"dot": -1, "__matmul__": -1, "_align_for_op": -1, "_sanitize_column": 0}
+
+
+def labels_of(data: Any, axis: int = 0) -> Any:
+    """The labels along an axis of a Series or DataFrame, or None for other data."""
+    # Whoever holds labelled data has imported pandas, so we need not.
+    pd = sys.modules.get("pandas")
+    return data.axes[axis] if pd is not None and isinstance(data, (pd.Series, pd.DataFrame)) else None
+
+
+def reordering(labels: Any, wanted: Any) -> Indices | None:
+    """Where each wanted label is among ``labels``, if they are one set in two orders. None means "by position"."""
+    if labels is None or wanted is None or len(labels) != len(wanted) or labels.equals(wanted):
+        return None
+    if labels.nlevels == len(set(labels.names)) > 1 and set(labels.names) == set(wanted.names):
+        labels = labels.reorder_levels([labels.names.index(n) for n in wanted.names])
+    # As plain objects, labels match only if they are equal: an IntervalIndex would match the numbers within it.
+    have, want = (index.to_flat_index().astype(object) for index in (labels, wanted))
+    if not (have.isin(want).all() and want.isin(have).all()):
+        return None
+    if not have.is_unique:
+        raise ModelError(
+            f"The label {have[have.duplicated()][0]!r} occurs twice, and the two sides list their labels "
+            "differently, so their entries cannot be paired. Make the labels unique, or pass .to_numpy() to pair "
+            "by position."
+        )
+    order: Indices = have.get_indexer(want)
+    return order
+
+
+def in_order(values: Any, data: Any, wanted: Any, axis: int = 0) -> Any:
+    """The array ``values``, which was made from ``data``, with one axis in the order of the wanted labels."""
+    order = None if wanted is None else reordering(labels_of(data, axis), wanted)
+    return values if order is None else values.take(order, axis)
+
+
+def labels_of_caller() -> Any:
+    """The labels that pandas will pair an array with, if it is pandas that asks for one.
+
+    It never leaves ``series @ x``, ``frame.dot(x)``, ``frame.mul(x)`` or ``frame[name] = x`` to the other operand, and
+    tells ``__array__`` nothing. So look at the frames of the call.
+    """
+    try:
+        frame: Any = sys._getframe()
+        while frame is not None and _package(frame) in ("globopt", "numpy"):
+            frame = frame.f_back
+        while frame is not None and _package(frame) == "pandas":
+            if frame.f_code.co_name in _PAIRING_AXES:
+                axis = frame.f_locals.get("axis", _PAIRING_AXES[frame.f_code.co_name])
+                return frame.f_locals["self"].axes[0 if axis in (0, "index") else -1]
+            frame = frame.f_back
+    except Exception:
+        warnings.warn(
+            "globopt cannot see which labels pandas pairs this expression with, so entries go by position. "
+            "To pair them by label, put the expression first, as in x @ series or x @ frame.T.",
+            stacklevel=4,
+        )
+    return None
+
+
+def _package(frame: Any) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
