@@ -135,6 +135,24 @@ def test_files_as_people_save_them(text, way, load):
         ("    RHS ", "        "),
         ("café", "ca é"),
         ("cap ", "c p "),
+        ("    RHS ", "  *RHS* "),
+        ("    RNG ", "    *   "),
+        ("café", "*café"),
+        ("profit", "*OBJ*"),
+        ("cap", "$cap"),
+        ("café", "$café"),
+        (
+            "COLUMNS\n",
+            "  * rows 2\n  *N old\nCOLUMNS\n  * step 2\n  *** cap is the limit\n  *the columns\n  * z cap 1\n",
+        ),
+        (" FR BND       z\n", " FR BND       z\n *UP BND z 1\n FR BND z $again\n"),
+        ("third     3\n", "third     3   $cap 7\n"),
+        ("cap       4\n", "cap       4   $ in tons\n"),
+        (" E  third\n", " E  third $ a balance\n"),
+        ("    idle      profit    0\n", ""),
+        ("third     1              disc      1\n", "third 1 disc 0\n z disc 1 disc 0\n"),
+        (" G  2nd-row\n E  third\n G  disc\n", "LAZYCONS\n G  2nd-row\nLAZYCONS 2\n E  third\nLAZYCONS 3\n G  disc\n"),
+        ("ENDATA\n", "ENDATA\nWritten on Monday.\n"),
     ],
 )
 def test_mps_dialects(old, new, load):
@@ -191,6 +209,16 @@ def test_lp_rows(row, miss, load):
         (LP, "^ 2", "^ 3", "line 4: the only power"),
         (LP, "Subject To", "Subject Too", "line 5: expected"),
         (LP, "idle = 7", "idle <= -7", "line 14: .*lower bound is 0"),
+        (LP, "idle = 7", "café free", "line 14: solvers differ"),
+        (LP, "idle = 7", "idle-1 = 7", "line 14: .*A name cannot hold"),
+        (LP, "Bounds", "End\nBounds", "line 10: the model goes on"),
+        (MPS, "QUADOBJ\n", "ENDATA\nNAME\nQUADOBJ\n", "line 32: the model goes on"),
+        (MPS, " MI BND", " FR BND", "line 28: 'café' has a second upper bound"),
+        (MPS, "BOUNDS\n", "BOUNDS\n MI z 0\n", "line 27: the column '0' is not declared"),
+        (MPS, "BOUNDS\n", "BOUNDS\n UP BND 3\n", "line 27: the column 'BND' is not declared"),
+        (MPS, "RHS       disc", "*RHS*     disk", "line 23: .*second set"),
+        (MPS, "QUADOBJ", "QCMATRIX profit", "line 32: .*QMATRIX"),
+        (MPS.replace("cap", "$cap"), "$cap       4", "$cup       4", r"line 21: the row '\$cup'"),
         (LP, "Maximize", "Maximal", "line 2: expected Minimize"),
         (MPS, "    z         profit", "    m 'MARKER' 'INTORG'\n    z profit", "line 18: 'z' is an integer variable"),
         (MPS, " FR BND", " BV BND", "line 29: .*'z' an integer variable"),
@@ -210,6 +238,35 @@ def test_lp_rows(row, miss, load):
 def test_a_fault_is_named_with_its_line(text, old, new, message, load):
     with pytest.raises(ModelError, match=message):
         load(text.replace(old, new))
+
+
+GUROBI = "\\ LP format - for model browsing. Use MPS format to capture full model detail.\n"
+
+
+@pytest.mark.parametrize("heading", [GUROBI, "\\ by hand\n"], ids=["gurobi", "unsigned"])
+@pytest.mark.parametrize(
+    "names", ["buy-01 buy-02", "a-b b-c", "x x-1", "x+1 x+2", "q[1]-2 q[2]-2", "e-1 e-2", "to–2 to"]
+)
+def test_an_lp_name_with_a_sign_is_not_taken_for_a_formula(heading, names, load):
+    a, b = names.split()
+    with pytest.raises(ModelError, match=r"line 3: .* may be one variable's name"):
+        load(f"{heading}Maximize\n  3 {a} + {b}\nSubject To\n R0: {a} + 2 {b} <= 4\nBounds\nEnd\n")
+
+
+@pytest.mark.parametrize("name", ["x-y", "2x", "-x", "7", "y\\1"])
+def test_in_a_solvers_lp_file_no_word_is_a_formula(name, load):
+    with pytest.raises(ModelError, match=r"line 5: .*[Rr]ename"):
+        load(f"{GUROBI}Maximize\n  x + y\nSubject To\n R0: x + {name} <= 4\nBounds\nEnd\n")
+
+
+@pytest.mark.parametrize(
+    ("objective", "row", "expected"),
+    [("x+y", "x-y >= 4", (8, 2)), ("x + y", "x-y >= 4", (8, 2)), ("3x + 2y", "x-y+1 >= 4", (21, 1)),
+     ("x+y+5", "x-y>=4", (13, 2)), ("x+2 y - 1", "x-y >= 4", (10, 2)),
+     ("x + y", "x >= 0\nLazy Constraints 2\n y <= 2\nLazy Constraints 3\n x <= 5", (8, 1))],
+)  # fmt: skip
+def test_lp_formulas_typed_without_spaces(objective, row, expected, load):
+    assert load(f"max {objective}\nst\n{row}\nend").check([5, 3])[:2] == expected
 
 
 def test_unreadable_files(tmp_path, load, monkeypatch):
@@ -299,6 +356,36 @@ def test_what_scip_writes(seed, suffix, tmp_path):
     for x in np.clip(rng.normal(size=(20, c.size)), lb, ub):
         expected = c @ x, max(0, *(a @ x - row_upper), *(row_lower - a @ x), 20 - x @ q @ x - c @ x)
         assert model.check(x[np.argsort(order)])[:2] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize(
+    "name", ["x-{}", "x{}-y", "-x{}", "{}x", "{}", "e{}", "x[-{}]", "x({},a)", "${}", "x*{}", "x/{}"]
+)
+def test_awkward_names_from_scip_are_read_right_or_refused(name, suffix, tmp_path):
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    a, b = (scip.addVar(name.format(j), obj=j) for j in (1, 2))
+    scip.addCons(a + 3 * b <= 4)
+    scip.writeProblem(str(tmp_path / f"m.{suffix}"), verbose=False)
+    if suffix == "lp" and name in ("x-{}", "x{}-y", "-x{}", "{}x", "{}", "x*{}"):
+        with pytest.raises(ModelError, match="line 6"):
+            model_of(tmp_path / "m.lp")
+    else:
+        model = model_of(tmp_path / f"m.{suffix}")
+        assert [variable.name for variable in model.variables] == [a.name, b.name]
+        assert model.check([5, 7])[:2] == (19, 22)
+
+
+@pytest.mark.parametrize("names", [("x", "x"), ("NY - LA", "LA - NY"), ("+1", "+2")])
+def test_names_that_scip_cannot_tell_apart_in_an_lp_file(names, tmp_path):
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    a, b = (scip.addVar(name, obj=1) for name in names)
+    scip.addCons(a + 3 * b <= 4)
+    scip.writeProblem(str(tmp_path / "m.lp"), verbose=False)
+    with pytest.raises(ModelError, match=r"line 6: .*[Rr]ename"):
+        model_of(tmp_path / "m.lp")
 
 
 def test_a_large_file_stays_sparse(load):

@@ -6,9 +6,10 @@ import math
 import re
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 from globopt.interop.files.contents import LineError, Program, Row, Unsupported, as_limit, quoted
+from globopt.interop.files.lp_words import INFINITIES, Token, Words
 
 _LETTER = r"[^\s\-+*^<>=:;\[\]²³]"
 _TOKEN = re.compile(
@@ -28,7 +29,7 @@ _LABEL = re.compile(r"([^\s:]++)\s*+:")
 _SECTION = re.compile(
     r"""(?:
       (?P<min>min(?:imi[sz]e|imum)?) | (?P<max>max(?:imi[sz]e|imum)?)
-    | (?P<rows>subject\s+to|such\s+that|s\.t\.?|st\.?|lazy\s+constraints)
+    | (?P<rows>subject\s+to|such\s+that|s\.t\.?|st\.?|lazy\s+constraints(?:\s+[0-9]+$)?)
     | (?P<bounds>bounds?)
     | (?P<other>general\s+constraints|user\s+cuts|pwlobj|sos[12]?|scenario)
     | (?P<integer>generals?|gen|integers?|int|binary|binaries|bin)
@@ -42,18 +43,14 @@ _AFTER_NAME = re.compile(r"\s*(?:[-+*^<>=]|:|free$)", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "≤": "<=", "≥": ">="})
 _TERM_OPENERS = ("sign", "number", "name", "[")
 _INTEGER_SECTIONS = ("general", "generals", "integer", "integers", "binary", "binaries")
-_INFINITIES = ("inf", "infinity")
-
-
-class _Token(NamedTuple):
-    kind: str  # a group of _TOKEN or of _SECTION, a symbol itself, "label" or "eof"
-    text: str
-    line: int
 
 
 def parse_lp(lines: list[str]) -> Program:
     _refuse_integers_early(lines)
-    return _Parser(_tokens(lines)).parse()
+    words = Words(lines)
+    program = _Parser(words.watch(_tokens(lines)), words.is_from_solver).parse()
+    words.check()
+    return program
 
 
 def _refuse_integers_early(lines: list[str]) -> None:
@@ -65,7 +62,7 @@ def _refuse_integers_early(lines: list[str]) -> None:
                 raise Unsupported(first.line, f"{quoted(first.text)} is an integer variable")
 
 
-def _tokens(lines: list[str], start: int = 0) -> Iterator[_Token]:
+def _tokens(lines: list[str], start: int = 0) -> Iterator[Token]:
     kind = ""
     in_objective = False
     for number in range(start + 1, len(lines) + 1):
@@ -77,17 +74,18 @@ def _tokens(lines: list[str], start: int = 0) -> Iterator[_Token]:
         if section and _opens_section(section, line[section.end() :], kind == "", in_objective):
             kind, line = str(section.lastgroup), line[section.end() :].lstrip(": \t")
             in_objective = kind in ("min", "max")
-            yield _Token(kind, section[0], number)
+            yield Token(kind, section[0], number)
         if label := _LABEL.match(line):
             kind, line = "label", line[label.end() :]
-            yield _Token(kind, label[1], number)
+            yield Token(kind, label[1], number)
         for match in _TOKEN.finditer(line):
+            is_joined = kind != "label" and 0 < match.start() == match.start(str(match.lastgroup))
             kind = str(match.lastgroup)
             text = match[kind]
             kind = text if kind == "symbol" else kind
-            yield _Token(kind, text, number)
+            yield Token(kind, text, number, is_joined)
     while True:
-        yield _Token("eof", "", len(lines))
+        yield Token("eof", "", len(lines))
 
 
 def _opens_section(section: re.Match[str], rest: str, is_first: bool, in_objective: bool) -> bool:
@@ -99,12 +97,12 @@ def _opens_section(section: re.Match[str], rest: str, is_first: bool, in_objecti
 
 
 class _Parser:
-    def __init__(self, tokens: Iterator[_Token]) -> None:
-        self._tokens = tokens
+    def __init__(self, tokens: Iterator[Token], is_from_solver: bool) -> None:
+        self._tokens, self._is_from_solver = tokens, is_from_solver
         self._next = self._last = next(tokens)
         self._program = Program()
 
-    def _take(self) -> _Token:
+    def _take(self) -> Token:
         self._last, self._next = self._next, next(self._tokens)
         return self._last
 
@@ -128,6 +126,7 @@ class _Parser:
             "*": ". Products and squares go inside [ ]",
             "^": ". Products and squares go inside [ ]",
             ",": ". Numbers take a decimal point and no separators",
+            "sign": ". A name cannot hold + or -" if token.is_joined and self._last.kind == "name" else "",
             ";": ". This LP format, unlike lp_solve's, has no semicolons",
         }.get(token.kind, "")
         after = f" after {quoted(self._last.text)}" if self._last is not token else ""
@@ -153,9 +152,15 @@ class _Parser:
             wanted = {"rows": "a constraint", "bounds": "a bound"}.get(section.kind, "a section")
             while self._next.kind in ("label", *_TERM_OPENERS):
                 self._statement(section)
+        end = self._take()
+        while self._next.kind == "end":
+            self._take()
+        while self._next.kind != "eof":
+            if self._take().kind == "end" and (self._next.kind == "eof" or self._next.line > self._last.line):
+                raise LineError(end.line, "the model goes on after this End. Delete it, or all that follows")
         return program
 
-    def _statement(self, section: _Token) -> None:
+    def _statement(self, section: Token) -> None:
         line, name = self._next.line, quoted(self._next.text)
         if section.kind == "rows":
             self._constraint()
@@ -181,7 +186,7 @@ class _Parser:
         return self._program.column(self._last.line, name)
 
     def _is_infinity(self) -> bool:
-        return self._next.kind == "name" and self._next.text.lower() in _INFINITIES
+        return self._next.kind == "name" and self._next.text.lower() in INFINITIES
 
     def _limit(self, wanted: str = "a number") -> float:
         sign = self._sign()
@@ -192,7 +197,7 @@ class _Parser:
 
     def _terms(self, row: Row, *, may_be_limit: bool = False) -> float:
         """Add a sum of terms to the row, and return its constant."""
-        constant = 0.0
+        constant, names, numbers, line = 0.0, 0, 0, self._next.line
         more = self._next.kind in _TERM_OPENERS
         while more:
             coefficient = self._sign()
@@ -207,13 +212,29 @@ class _Parser:
                 self._bracket(row, coefficient)
             elif self._next.kind == "name" or not has_number:
                 row.add(self._next.line, coefficient, self._variable())
+                names += 1
             else:
+                numbers += 1
                 constant += coefficient
                 if not math.isfinite(constant):
                     raise LineError(self._last.line, "a constant is too large")
             may_be_limit = False
             more = self._next.kind in ("sign", "[")
+        if self._is_from_solver:
+            self._check_written_sum(line, row, names, numbers)
         return constant
+
+    def _check_written_sum(self, line: int, row: Row, names: int, numbers: int) -> None:
+        """A solver writes each variable of the objective once, and a constant only there or in an empty row."""
+        is_objective = row is self._program.objective
+        if is_objective and names > len(row.linear):
+            raise LineError(line, "a name occurs twice in the objective, so two variables may share it. Rename one")
+        if numbers > (is_objective or not names):
+            raise LineError(
+                line,
+                "a number stands alone among these terms, where Gurobi and SCIP write only names. If it is a name, "
+                "rename the variable or write the model as MPS. If not, keep one constant, on a row's right side",
+            )
 
     def _bracket(self, row: Row, factor: float) -> None:
         terms: list[tuple[int, float, int, int]] = []
@@ -279,10 +300,14 @@ class _Parser:
         if self._next.kind != "name" or self._is_infinity():
             value = self._limit("a bound")
             limits.append((_mirrored(self._relation()), value))
-        self._variable()
-        _, name, line = self._last
+        column = self._variable()
+        name, line = self._last.text, self._last.line
         if not limits and self._next.text.lower() == "free":
             self._take()
+            if self._program.upper.get(column, math.inf) < math.inf:
+                raise LineError(
+                    line, f"solvers differ on whether free lifts the upper bound of {quoted(name)}. Delete one of them"
+                )
             limits = [(">", -math.inf), ("<", math.inf)]
         elif self._next.kind == "relation":
             limits.append((self._relation(), self._limit()))

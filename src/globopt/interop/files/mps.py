@@ -13,8 +13,10 @@ _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
 _UNSUPPORTED = ("SOS", "SETS", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "USERCUTS", "SCENARIOS")
-_WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION")
-_SECTIONS = {"ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJNAME", "LAZYCONS", "QSECTION", "QCMATRIX", "CSECTION")
+_REPEATABLE = ("LAZYCONS", "QSECTION", "QCMATRIX")
+_NAME_FIRST = ("COLUMNS", "RHS", "RANGES", *_QUADRATIC)  # the lines of the other sections start with a type
+_SECTIONS = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
 _SECTIONS.update(_QUADRATIC, _UNSUPPORTED, _WITH_ARGUMENT)
 _SENSES = {"MIN": "min", "MINIMIZE": "min", "MINIMISE": "min", "MAX": "max", "MAXIMIZE": "max", "MAXIMISE": "max"}
 
@@ -38,12 +40,19 @@ def _fixed_fields(line: str) -> list[str]:
     return [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())]
 
 
+def _is_marker(field: str) -> bool:
+    return field.strip("'\"").upper() == "MARKER"
+
+
 class _Parser:
     def __init__(self, split: Callable[[str], list[str]]) -> None:
         self._split = split
         self._program = Program()
         self._line = 0
         self._section = ""
+        self._margin = 0  # the indent of the section's header
+        self._has_dollar_names = False
+        self._stated_bounds: dict[tuple[int, str], float] = {}  # by column and side
         self._seen: set[str] = set()
         self._rows: dict[str, Row] = {}
         self._row_types: dict[str, str] = {}
@@ -71,20 +80,56 @@ class _Parser:
         }
         for self._line, line in enumerate(lines, 1):
             words = line.split()
-            if not words or words[0][0] == "*":
+            if not words or (words[0][0] == "*" and self._is_comment(line, words)):
                 if not self._section and line.strip().upper() == "*SENSE:MAXIMIZE":  # PuLP's only sign of it
                     self._program.sense = "max"
             elif self._is_header(line, words):
                 self._open(words[0].upper(), line.strip()[len(words[0]) :].strip())
+                self._margin = line.index(words[0])
                 if self._section == "ENDATA":
+                    rest = [later.strip().upper() for later in lines[self._line :]]
+                    if "ENDATA" in rest and any(later in _SECTIONS for later in rest if later != "ENDATA"):
+                        raise self._error("the model goes on after this ENDATA. Delete it, or all that follows")
                     return self._finished()
             elif self._section in _UNSUPPORTED:
                 raise Unsupported(self._line, f"the section {self._section} is not supported")
             elif self._section in readers and (len(words) > 1 or self._section.startswith("OBJ")):
-                readers[self._section](self._split(line))
+                fields = self._split(line)
+                readers[self._section](self._before_comment(fields) if "$" in line else fields)
             else:
                 raise self._error(f"expected a section such as ROWS, COLUMNS or RHS, but found {quoted(words[0])}")
         raise self._error("the file ends without ENDATA, so it may be cut short")
+
+    def _is_declared(self, name: str) -> bool:
+        return name in (self._program.columns if self._section in ("BOUNDS", *_QUADRATIC) else self._rows)
+
+    def _is_comment(self, line: str, words: list[str]) -> bool:
+        """Only a * in the margin starts a comment, since a name may start with one. But people indent comments too,
+        so it is one as well where the line cannot be data."""
+        if line.index("*") <= self._margin:
+            return True
+        if self._section == "OBJNAME":
+            return len(words) > 1 or self._objective_name is not None
+        return self._section not in _NAME_FIRST or not any(
+            self._may_be_data(self._before_comment(fields)) for fields in (words, _fixed_fields(line))
+        )
+
+    def _may_be_data(self, fields: list[str]) -> bool:
+        if len(fields) > 1 and self._is_declared(fields[0]) and _NUMBER.fullmatch(fields[1]):
+            return True
+        if len(fields) < 3:
+            return False
+        # Two of three are enough, so that data with one slip is refused and not skipped.
+        is_named, has_number = bool(fields[0].strip("*")), re.match(r"[-+−]?\.?[0-9]", fields[2]) is not None
+        return is_named + self._is_declared(fields[1]) + has_number >= 2 or _is_marker(fields[1])
+
+    def _before_comment(self, fields: list[str]) -> list[str]:
+        """A $ starts a comment from the third field of the fixed form on, unless the file has such names."""
+        for i in range(1 if self._section in _NAME_FIRST else 2, len(fields)):
+            if fields[i][0] == "$" and not self._is_declared(fields[i]):
+                may_be_misspelt = self._has_dollar_names and fields[i] != "$" and self._section in _NAME_FIRST
+                return fields if may_be_misspelt else fields[:i]
+        return fields
 
     def _is_header(self, line: str, words: list[str]) -> bool:
         """In the free form data may start in column 1 too, and a set is often called RHS."""
@@ -97,7 +142,7 @@ class _Parser:
 
     def _open(self, section: str, argument: str) -> None:
         self._close_quadratic()
-        if section in self._seen and section not in ("QSECTION", "QCMATRIX"):
+        if section in self._seen and section not in _REPEATABLE:
             raise self._error(f"the section {section} occurs twice")
         if section not in ("NAME", "OBJSENSE", "OBJNAME", "ROWS") and "ROWS" not in self._seen:
             raise self._error(f"the section ROWS must come before {section}")
@@ -112,6 +157,10 @@ class _Parser:
         elif section in _QUADRATIC:
             has_row = argument or section == "QCMATRIX"
             self._quadratic_row = self._known_row(argument) if has_row else self._program.objective
+            if section == "QCMATRIX" and self._quadratic_row is self._program.objective:
+                raise self._error(
+                    "solvers differ on whether QCMATRIX is halved in the objective. Use QMATRIX, which is"
+                )
             if self._quadratic_row.quadratic:
                 raise self._error("this row's quadratic terms were already given in another section")
 
@@ -164,10 +213,11 @@ class _Parser:
             self._objective_name = name
         self._rows[name] = self._program.objective if kind == "N" and name == self._objective_name else Row()
         self._row_types[name] = kind
+        self._has_dollar_names |= name[0] == "$"
 
     def _column(self, fields: list[str]) -> None:
         name = fields[0]
-        if len(fields) == 3 and fields[1] not in self._rows and fields[1].strip("'\"").upper() == "MARKER":
+        if len(fields) == 3 and fields[1] not in self._rows and _is_marker(fields[1]):
             marker = fields[2].strip("'\"").upper()
             if marker not in ("INTORG", "INTEND"):
                 raise Unsupported(self._line, f"the marker {quoted(marker)} is not supported")
@@ -178,10 +228,10 @@ class _Parser:
             raise Unsupported(self._line, f"{quoted(name)} is an integer variable")
         column = self._program.column(self._line, name)
         for i in range(1, len(fields), 2):
-            row = self._known_row(fields[i])
-            if column in row.linear:
+            row, value = self._known_row(fields[i]), self._number(fields[i + 1])
+            if value and row.linear.get(column):  # SCIP writes a zero for each product that holds the column
                 raise self._error(f"the column {quoted(name)} has a second entry in the row {quoted(fields[i])}")
-            row.add(self._line, self._number(fields[i + 1]), column)
+            row.add(self._line, value, column)
 
     def _row_value(self, fields: list[str]) -> None:
         self._require(fields, (2, 3, 4, 5), "a set's name, then one or two rows, each with its number")
@@ -210,12 +260,20 @@ class _Parser:
             raise self._error(f"a bound's type is UP, LO, FX, FR, MI or PL, not {quoted(fields[0])}")
         if len(fields) == 3:
             self._one_set(fields[1])
-        column = self._known_column(fields[-1])
+        # A column with no entry may first occur here. Not so if a missing field could have shifted the others.
+        name, may_be_new = fields[-1], len(fields) == 3 and fields[1] not in self._program.columns
+        column = self._program.column(self._line, name) if may_be_new else self._known_column(name)
         lower = {"LO": value, "FX": value, "FR": -math.inf, "MI": -math.inf}.get(kind)
         upper = {"UP": value, "FX": value, "FR": math.inf, "PL": math.inf}.get(kind)
+        for side, limit in (("lower", lower), ("upper", upper)):
+            if limit is not None and self._stated_bounds.setdefault((column, side), as_limit(limit)) != as_limit(limit):
+                raise self._error(
+                    f"{quoted(name)} has a second {side} bound. Solvers differ on which counts, so state only one. "
+                    "FR and FX state both sides, MI only the lower and PL only the upper"
+                )
         if kind == "UP" and value < 0 and column not in self._program.lower:  # the format's old convention
             lower = -math.inf
-        self._program.bound(self._line, fields[-1], lower, upper)
+        self._program.bound(self._line, name, lower, upper)
 
     def _quadratic(self, fields: list[str]) -> None:
         self._require(fields, (3, 5), "two columns and a number")
