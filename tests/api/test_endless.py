@@ -1,5 +1,7 @@
 """Objectives that improve without end or towards a limit, and some that only seem to."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -46,3 +48,33 @@ def test_a_limit_that_is_also_attained_is_not_called_unattained():
 def test_a_sparse_linear_program_with_a_slight_endless_slope_is_not_optimal():
     x, y, w = go.Variable(lb=0), go.Variable(lb=0), go.Variable(400, lb=0, ub=1)
     assert go.minimize(x - (1 + 1e-9) * y + go.sum(w), [x >= y, w[1:] + w[:-1] <= 1]).bound == -np.inf
+
+
+@pytest.mark.parametrize("bits", [20, 30, 40])
+def test_a_long_wedge_is_compact(bits):
+    x = go.Variable(2, lb=0)
+    result = go.maximize((2 * x[0] + 1) / (x[0] + 1), [x[0] - x[1] <= 1, x[1] <= (1 - 2.0**-bits) * x[0]])
+    assert result.status in ("optimal", "numerical_error") and result.bound >= 2 - 2.0**-bits
+
+
+@pytest.mark.parametrize("turn", [1.0, 1e-20])
+def test_a_logarithm_that_turns_back_is_not_unbounded(turn):
+    x = go.Variable(lb=0, ub=1e10)
+    result = go.minimize(go.log(x) + 3 * go.maximum(math.log(turn) - go.log(x), 0), max_iter=2000)
+    assert result.status != "unbounded" and result.bound <= math.log(turn) + 1e-6
+
+
+@pytest.mark.parametrize("max_iter", [None, 1])
+@pytest.mark.parametrize("tail", [lambda x: 1 / x, lambda x: x**-0.5, lambda x: (x + 2) / (x + 1) - 1])
+def test_a_limit_is_unattained_however_far_the_search_has_run(tail, max_iter):
+    x, y = go.Variable(lb=1), go.Variable(lb=-1000, ub=1000)
+    result = go.minimize(0.01 * (abs(y - 1) + tail(x)), max_iter=max_iter)
+    assert result.status in ("unattained", "iteration_limit")[: 1 + bool(max_iter)]
+    assert result.bound == pytest.approx(0, abs=1e-8)
+
+
+def test_a_logarithm_falls_to_zero_along_the_edge_of_a_nonconvex_set():
+    x = go.Variable(2, lb=0, ub=[4, 3])
+    assert (
+        go.minimize(go.log(x[1]), [go.sum(x) ** 2 >= 11, abs(3 * go.sum(x) - 2) + 2 * x[1] <= 13]).status == "unbounded"
+    )

@@ -404,3 +404,34 @@ def test_problems_and_results_pickle(family):
     assert copy.value(problem.objective) == pytest.approx(result.fun)
     with pytest.raises(dataclasses.FrozenInstanceError):
         copy.fun = 0.0
+
+
+def test_a_dense_lp_is_not_built_past_the_memory_limit():
+    n, rng = 3000, np.random.default_rng(0)
+    x = go.Variable(n, lb=0, ub=1)
+    tops, bottoms = rng.normal(size=(3, n)) / n, rng.uniform(0.1, 1, (3, n)) / n
+    problem = go.Problem(go.sum((tops @ x + 0.1) / (bottoms @ x + 0.1)), [x[::2] + x[1::2] <= 1])
+    result = problem.solve(memory_limit=1e7)
+    assert (result.status, result.nit) == ("memory_limit", 0)
+
+
+def test_the_users_own_highs_can_still_choose_its_threads():
+    run_python(
+        """
+        import highspy, globopt as go
+        x = go.Variable(300, lb=0, ub=1)
+        assert go.maximize(go.sum(x), [x[1:] + 2 * x[:-1] <= 1]).success
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 2)
+        highs.addVar(0, 1)
+        assert highs.run() == highspy.HighsStatus.kOk
+        """
+    )
+
+
+@pytest.mark.parametrize("frequency", [3, 9, 40])
+def test_a_black_box_that_is_plainly_not_convex_is_caught(frequency):
+    wave = go.convex(lambda y: np.sin(frequency * y).sum(), lambda y: frequency * np.cos(frequency * y))
+    with pytest.raises(go.ModelError, match="not convex"):
+        go.minimize(wave(go.Variable(2, lb=0, ub=1)))

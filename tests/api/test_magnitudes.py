@@ -98,3 +98,85 @@ def test_huge_values_get_a_valid_bound_or_a_refusal(formula, ub, best):
 def test_a_small_slope_towards_a_distant_optimum_is_not_round_off():
     u, v = go.Variable(), go.Variable()
     assert go.minimize((u - v) ** 2 + (v / 1e9 - 1) ** 2, max_iter=5000).bound <= 1e-12
+
+
+@pytest.mark.parametrize("far", [None, 1e9, 1e20])
+@pytest.mark.parametrize("centre", [(5000, 3000), (-2e6, 70), (0.5, 4e8)])
+def test_the_three_hump_camel_anywhere(centre, far):
+    x = go.Variable(2, lb=far and -far, ub=far)
+    a, b = x[0] - centre[0], x[1] - centre[1]
+    result = go.minimize(2 * a**2 - 1.05 * a**4 + a**6 / 6 + a * b + b**2, max_iter=5000)
+    assert result.success and result.fun == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("far", [1e9, 1e16, 1e20, 1e30])
+def test_huge_bounds_hide_no_row(far):
+    x = go.Variable(2, lb=-far, ub=far)
+    result = go.minimize(x[0] + x[1], [x[0] + x[1] >= 1])
+    assert result.success and result.x.sum() == pytest.approx(1)
+    assert go.minimize(go.log(x[0] - x[1]), [x[0] >= x[1] + 1]).fun == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("far", [1e9, 1e20, 1e30])
+def test_huge_bounds_cost_no_more_steps_than_none(far):
+    rng = np.random.default_rng(0)
+    cost, factor = rng.uniform(0.5, 2, 8), rng.normal(size=(2, 8))
+    free, boxed = (
+        go.minimize(cost @ x, [go.sum_squares(factor @ x) >= 1]) for x in (go.Variable(8, 0), go.Variable(8, 0, far))
+    )
+    assert boxed.success and boxed.nit == free.nit
+    assert boxed.fun == pytest.approx((cost / np.linalg.norm(factor, axis=0)).min())
+
+
+def test_a_huge_bound_that_binds_is_kept():
+    x = go.Variable(2, lb=0, ub=[1e12, 3])
+    result = go.maximize(x[0] + x[1] ** 2, [x[1] <= x[0] - 1])
+    assert result.success and result.fun == pytest.approx(1e12)
+    result = go.minimize((x[0] / 1e13 - 1) ** 2 + x[1])
+    assert result.success and result.fun == pytest.approx(0.81)
+
+
+@pytest.mark.parametrize("slope", [1e-9, 1e-12, 2e-13])
+@pytest.mark.parametrize("extra", [0, 3, 400])
+def test_a_tiny_slope_towards_a_far_bound_counts(slope, extra):
+    x = go.Variable(2 + extra, lb=0, ub=1e20)
+    rest = go.sum_squares(x[2:] - 1) if extra else 0
+    result = go.minimize(x[0] - (1 + slope) * x[1] + rest, [x[1] <= x[0]], max_iter=200)
+    assert result.bound <= -0.99 * slope * 1e20
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_dependent_columns_stay_dependent(seed):
+    matrix = np.random.default_rng(seed).integers(-5, 6, (9, 3)).astype(float)
+    matrix[:, 2] = matrix[:, 0] + matrix[:, 1]
+    x = go.Variable(3)
+    assert go.minimize(x[0], [go.sum_squares(matrix @ x) <= 1]).status == "unbounded"
+
+
+def test_a_row_that_underflows_is_not_taken_as_met_or_as_missed():
+    x = go.Variable(2, lb=[0, 800], ub=1000)
+    result = go.minimize(x[0], [go.exp(-x[0]) <= 0.5 * go.exp(-x[1])], max_iter=2000)
+    assert result.bound <= 800 + math.log(2) <= result.fun * (1 + 1e-6)
+
+
+def test_a_tiny_objective_far_from_the_origin():
+    x = go.Variable(2) - np.array([2e4, 3e4])
+    result = go.minimize(1e-9 * go.sum_squares(x), [go.sum_squares(x - [0.5, 0]) >= 1])
+    assert result.success and (result.fun, result.bound) == pytest.approx((2.5e-10, 2.5e-10), rel=1e-5, abs=0)
+
+
+def test_a_square_of_a_square_less_a_large_constant():
+    x = go.Variable(lb=-2000, ub=2000)
+    result = go.minimize((x**2 - 1e6) ** 2 + x / 1000)
+    assert result.success and result.fun == pytest.approx(-1)
+
+
+def test_a_logistic_loss_over_a_range_where_exp_overflows():
+    x = go.Variable(lb=-1000, ub=1000)
+    result = go.minimize(go.log(1 + go.exp(x)) - 0.5 * x)
+    assert (result.status, result.method) == ("optimal", "convex") and result.fun == pytest.approx(math.log(2))
+
+
+def test_a_tiny_constant_does_not_set_a_scale_that_proves_anything():
+    t = go.Variable(lb=0)
+    assert go.minimize(go.maximum(-go.log(t), t * go.log(t + 1e-100) - t + 1), max_iter=2000).bound <= 1e-9

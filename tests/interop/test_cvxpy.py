@@ -185,3 +185,32 @@ def test_solve_statuses():
         assert (problem.solve(method="globopt"), problem.status, t.value) == (value, status, None)
     with pytest.raises(cp.SolverError, match="undefined"):
         cp.Problem(cp.Minimize(1 / t), [cp.abs(t) <= 1]).solve(method="globopt")
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda s: cp.maximum(1 - s[0], -cp.entr(s[0])),
+        lambda s: cp.maximum(-cp.log(s[0]), cp.kl_div(s[0], 1)),
+        lambda s: cp.max(cp.kl_div(s, np.array([1.0, 2, 3]))) - cp.sum(cp.log(s)),
+        lambda s: cp.sum(cp.rel_entr(s, np.array([1.0, 2, 3]))) + 4 * s[0],
+        lambda s: -cp.geo_mean(s, [0, 1, 2]) + cp.sum_squares(s + np.array([1.0, 0, 0])),
+    ],
+)
+def test_entropies_and_weighted_means_agree_with_clarabel(formula):
+    problem = cp.Problem(cp.Minimize(formula(cp.Variable(3, bounds=[-9, 9]))))
+    expected = problem.solve(solver="CLARABEL")
+    assert problem.solve(method="globopt") == pytest.approx(expected, abs=1e-5) and problem.status == "optimal"
+
+
+def test_dist_ratio_reads_its_parameter_anew():
+    point, near = cp.Variable(2, bounds=[0, 1]), cp.Parameter(2, value=np.array([2.0, 2.0]))
+    problem = cp.Problem(cp.Minimize(cp.dist_ratio(point, near, np.array([5.0, 0.0]))))
+    near.value = np.array([0.5, 0.5])
+    assert problem.solve(method="globopt") == pytest.approx(0, abs=1e-6)
+
+
+def test_a_diagonal_variable_gets_a_sparse_value():
+    matrix = cp.Variable((2, 2), diag=True)
+    cp.Problem(cp.Minimize(cp.sum(matrix)), [cp.diag(matrix) >= np.array([1.0, 2.0])]).solve(method="globopt")
+    assert matrix.value.toarray() == pytest.approx(np.diag([1, 2]))

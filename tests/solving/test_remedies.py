@@ -10,10 +10,11 @@ from globopt._core.base.clock import Clock
 from globopt._core.codes import Stop
 from globopt.methods.task import Method, Plan, Verdict
 from globopt.options import Options
+from globopt.result import Result, Status
 from globopt.solving import choice
 from globopt.solving.pipeline import settle, solve
 from globopt.solving.prepared import open_now, prove_domains
-from globopt.solving.remedies import REMEDIES
+from globopt.solving.remedies import REMEDIES, Attempt, next_frame
 from globopt.structure.frame import Frame
 
 t, x = go.Variable(lb=0), go.Variable(2, lb=-2, ub=2)
@@ -62,3 +63,18 @@ def test_a_search_narrows_only_the_ranges_of_its_own_attempt():
     assert attempt.ledger.is_closed and math.isfinite(attempt.ledger.fun)
     assert np.array_equal(prepared.original.tape.all_ranges(), before)
     assert np.array_equal(prepared.attempt().tape.all_ranges(), before)
+
+
+def test_far_limits_come_back_when_the_problem_has_no_optimum_without_them():
+    y = go.Variable(lb=0, ub=1e9)
+    problem = go.Problem(x[0] ** 2 - y, [y >= x[0] + 1])
+    assert opened(problem).form.is_relaxed and problem.solve().fun == pytest.approx(-1e9)
+
+
+def test_a_search_that_round_off_stops_is_repeated_from_its_incumbent():
+    y = go.Variable(2)
+    start = opened(go.Problem(abs(y[0] - y[1]), [y[0] + y[1] >= 2e4]))
+    start.task.ledger.submit([1e4, 1e4 + 1])
+    stuck = Result(status=Status.numerical_error, fun=1.0, bound=0.0)
+    assert list(next_frame(Attempt(Frame(), start, stuck)).centre) == [1e4, 1e4 + 1]
+    assert next_frame(Attempt(Frame(), start, stuck)) is None

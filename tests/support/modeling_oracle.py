@@ -42,6 +42,7 @@ PRIMITIVES = {
     "power": lambda a, exponent, typed: a**exponent,
     "exp": np.exp,
     "log": np.log,
+    "x_log_x": lambda a: special.xlogy(a, a),
     "abs": np.abs,
     "maximum": lambda parts: reduce(np.maximum, parts),
     "max": np.max,

@@ -53,6 +53,9 @@ class Algebra(Protocol[T]):
 
     def exp(self, a: T) -> T: ...
     def log(self, a: T) -> T: ...
+    def x_log_x(self, a: T) -> T:
+        """It is 0 at 0, and implies ``a >= 0``."""
+
     def abs(self, a: T) -> T: ...
     def maximum(self, parts: Sequence[T]) -> T:
         """Entry by entry."""

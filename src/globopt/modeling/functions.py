@@ -55,7 +55,7 @@ def _settled(node: Expression) -> Any:
     return value
 
 
-def _entrywise(atom: type[Expression], *data: Any) -> Any:
+def entrywise(atom: type[Expression], *data: Any) -> Any:
     args = tuple(map(as_expression, data))
     if len(args) > 1:
         args = aligned(args)
@@ -147,22 +147,22 @@ def minimum(*args: Any) -> Any:
 
 def abs(x: Any) -> Any:
     """The absolute value, entry by entry."""
-    return _entrywise(Abs, x)
+    return entrywise(Abs, x)
 
 
 def exp(x: Any) -> Any:
     """The exponential, entry by entry."""
-    return _entrywise(Exp, x)
+    return entrywise(Exp, x)
 
 
 def log(x: Any) -> Any:
     """The natural logarithm, entry by entry. It implies the constraint ``x > 0``."""
-    return _entrywise(Log, x)
+    return entrywise(Log, x)
 
 
 def sqrt(x: Any) -> Any:
     """The square root, entry by entry. It implies the constraint ``x >= 0``."""
-    return _entrywise(Sqrt, x)
+    return entrywise(Sqrt, x)
 
 
 def norm(x: Any, p: float | str = 2) -> Any:

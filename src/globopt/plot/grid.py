@@ -62,6 +62,9 @@ class GridAlgebra:
     def log(self, a: Any) -> Any:
         return np.log(a)
 
+    def x_log_x(self, a: Any) -> Any:
+        return a * np.log(np.where(a == 0, 1.0, a))
+
     def abs(self, a: Any) -> Any:
         return np.abs(a)
 

@@ -17,6 +17,7 @@ from globopt.solving import choice
 from globopt.solving.domains.logarithms import settle_logarithms
 from globopt.solving.prepared import Opened, Prepared
 from globopt.structure.frame import Frame, rounded
+from globopt.structure.restoration import rounding_errors
 from globopt.structure.signs import never_zero
 from globopt.tolerances import FEW_ROUNDINGS, LOOSE_SHARE
 
@@ -130,6 +131,9 @@ def _recentre(attempt: Attempt) -> Frame | None:
     """Measured from the incumbent, the terms around it no longer cancel."""
     (form, task, _), x = attempt.opened, attempt.opened.task.ledger.x
     if attempt.result.status != Status.numerical_error or x is None or task.options.published:
+        return None
+    # The move is rounded too, so it must not cost the digits that the gap needs.
+    if not rounding_errors(task.ledger.tape, x)[task.ledger.tape.objective] <= task.ledger.gap_allowed(task.ledger.fun):
         return None
     step = rounded(np.where(np.abs(x) >= _FAR_POINT, x, 0.0))
     centre = step if form.lifted.shift is None else step + form.lifted.shift

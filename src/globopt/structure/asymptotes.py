@@ -90,7 +90,7 @@ def _along(tape: Tape, parts: _AffineParts, x: Floats, direction: Floats, tolera
     if ((slopes[0] < 0) & (lower > -math.inf)).any() or ((slopes[0] > 0) & (upper < math.inf)).any():
         return None
     try:
-        nodes = _expand(tape, values, slopes, 1.0, _tangents(tape, x, direction))
+        nodes = _expand_along(tape, x, direction, values, slopes)
         # A row that is constant along the ray is judged at the start.
         if not all(nodes[j].is_constant or _ends_within(nodes[j], *tape.limits(j)) for j in curved):
             return None
@@ -105,6 +105,19 @@ def _along(tape: Tape, parts: _AffineParts, x: Floats, direction: Floats, tolera
     start = _start(tape, x + entry * direction, direction, tolerance)
     later = objective.terms[1:] if limit else objective.terms
     return None if start is None else Asymptote(start, direction, limit, bool(later) and later[0].value > 0)
+
+
+def _expand_along(
+    tape: Tape, x: Floats, direction: Floats, values: tuple[Floats, Floats], slopes: tuple[Floats, Floats]
+) -> dict[int, Expansion]:
+    """From a point far out, an exponential can overflow. Measured from nearer the origin, the limits are the same."""
+    try:
+        return _expand(tape, values, slopes, 1.0, _tangents(tape, x, direction))
+    except Undecided:
+        back = float(x @ direction / (direction @ direction))
+        if tape.functions or not 1 < back < math.inf:
+            raise
+        return _expand(tape, (values[0] - back * slopes[0], values[1] + back * slopes[1]), slopes, 1.0, {})
 
 
 def _start(tape: Tape, x: Floats, direction: Floats, tolerance: float) -> Floats | None:
@@ -131,6 +144,8 @@ def limit_towards(tape: Tape, edge: Floats, inner: Floats) -> float | None:
     # The difference of two points carries the round-off of both.
     slope_errors = errors + parts.at(inner, parts.offsets)[1]
     slopes[np.abs(slopes) <= slope_errors] = 0.0
+    if ((slopes < 0) & (values - errors <= lower)).any() or ((slopes > 0) & (values + errors >= upper)).any():
+        return None
     try:
         nodes = _expand(tape, ends[0], (slopes, slope_errors), -1.0, {})
         feasible = all(_ends_within(nodes[j], *tape.limits(j)) for j in curved)

@@ -143,6 +143,9 @@ class _Lifter:
     def log(self, a: Rows) -> Rows:
         return self._graph.apply(Op.LOG, a)
 
+    def x_log_x(self, a: Rows) -> Rows:
+        return self._graph.apply(Op.X_LOG_X, a)
+
     def abs(self, a: Rows) -> Rows:
         return self._graph.apply(Op.ABS, a)
 

@@ -38,7 +38,7 @@ def lagrangian_bound(
     of the size of `point`. Slopes that may be a solver's inaccuracy are first refined, to see whether they are.
     """
     (lo, hi), step, curved = program.box, np.abs(point) + 1.0, question.curvature > 0.0
-    in_cones = program.matrix.column_sums(1.0 * (program.matrix.row >= program.cones.first)) > 0.0
+    in_cones = program.matrix.column_sums(np.where(program.matrix.row >= program.cones.first, 1.0, 0.0)) > 0.0
     noise = np.where(in_cones, CONIC_PRICE_NOISE, LINEAR_PRICE_NOISE)
     prices, refined = _prices(program, question, multipliers, row_multiplier), np.zeros(len(point), dtype=bool)
     for turn in range(_REFINEMENTS + 1):

@@ -12,14 +12,12 @@ import numpy as np
 from globopt.errors import ModelError
 from globopt.interop.cvxpy.affine import Rule, cumulative, dense, groups, operands, pick, positions, row_sums
 from globopt.modeling import functions as fn
+from globopt.modeling.atoms.exponential import XLogX
 from globopt.modeling.black_box import convex
 from globopt.modeling.operators import join
 
 if TYPE_CHECKING:
     from globopt.interop.cvxpy.translation import Translation
-
-# Added under the logarithm of x * log(x), it makes the product 0 at x = 0 and changes no other value.
-_TINY = 1e-300
 
 
 def _entrywise(formula: Callable[..., Any], *, nonnegative: bool = False) -> Rule:
@@ -73,10 +71,11 @@ def _pnorm_slope(y: Any, p: float) -> Any:
 
 
 def _geo_mean(translation: Translation, node: Any) -> Any:
-    translation.require_nonnegative(node.args[0])
     weights = np.array(node.w, float)
     rows = groups(node)[:, getattr(node, "_keep", slice(None))]
     entries = translation.flat(node.args[0])
+    if not node.args[0].is_nonneg():  # entries of weight 0 are outside the mean, and its domain
+        translation.constraints.append(pick(entries, rows.ravel()) >= 0)
     return fn.concatenate([fn.prod(pick(entries, row) ** weights) for row in rows])
 
 
@@ -106,8 +105,8 @@ def _matrix_frac(translation: Translation, node: Any) -> Any:
 
 
 def _dist_ratio(translation: Translation, node: Any) -> Any:
-    x = translation.flat(node.args[0])
-    return fn.norm(x - np.ravel(node.a)) / fn.norm(x - np.ravel(node.b))
+    x, a, b = map(translation.flat, node.args)  # the atom's own a and b keep the values that they first had
+    return fn.norm(x - a) / fn.norm(x - b)
 
 
 def _geometric_product(translation: Translation, node: Any) -> Any:
@@ -184,8 +183,12 @@ def _eigenvalues(translation: Translation, node: Any) -> Any:
     return _spectral(translation, node, slope)
 
 
+def _x_log_x(x: Any) -> Any:
+    return fn.entrywise(XLogX, x)
+
+
 def _relative_entropy(x: Any, y: Any) -> Any:
-    return x * (fn.log(x + _TINY) - fn.log(y))
+    return _x_log_x(x) - x * fn.log(y)
 
 
 NONLINEAR_RULES: dict[str, Rule] = {
@@ -194,7 +197,7 @@ NONLINEAR_RULES: dict[str, Rule] = {
     "log": _entrywise(fn.log),
     "log1p": _entrywise(lambda x: fn.log(1 + x)),
     "logistic": _entrywise(lambda x: np.logaddexp(x, 0.0)),
-    "entr": _entrywise(lambda x: -x * fn.log(x + _TINY), nonnegative=True),
+    "entr": _entrywise(lambda x: -_x_log_x(x), nonnegative=True),
     "relentr": _entrywise(_relative_entropy, nonnegative=True),
     "kldiv": _entrywise(lambda x, y: _relative_entropy(x, y) - x + y, nonnegative=True),
     "xexp": _entrywise(lambda x: x * fn.exp(x), nonnegative=True),

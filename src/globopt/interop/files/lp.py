@@ -300,14 +300,10 @@ class _Parser:
         if self._next.kind != "name" or self._is_infinity():
             value = self._limit("a bound")
             limits.append((_mirrored(self._relation()), value))
-        column = self._variable()
+        self._variable()
         name, line = self._last.text, self._last.line
         if not limits and self._next.text.lower() == "free":
             self._take()
-            if self._program.upper.get(column, math.inf) < math.inf:
-                raise LineError(
-                    line, f"solvers differ on whether free lifts the upper bound of {quoted(name)}. Delete one of them"
-                )
             limits = [(">", -math.inf), ("<", math.inf)]
         elif self._next.kind == "relation":
             limits.append((self._relation(), self._limit()))

@@ -52,7 +52,6 @@ class _Parser:
         self._section = ""
         self._margin = 0  # the indent of the section's header
         self._has_dollar_names = False
-        self._stated_bounds: dict[tuple[int, str], float] = {}  # by column and side
         self._seen: set[str] = set()
         self._rows: dict[str, Row] = {}
         self._row_types: dict[str, str] = {}
@@ -157,10 +156,6 @@ class _Parser:
         elif section in _QUADRATIC:
             has_row = argument or section == "QCMATRIX"
             self._quadratic_row = self._known_row(argument) if has_row else self._program.objective
-            if section == "QCMATRIX" and self._quadratic_row is self._program.objective:
-                raise self._error(
-                    "solvers differ on whether QCMATRIX is halved in the objective. Use QMATRIX, which is"
-                )
             if self._quadratic_row.quadratic:
                 raise self._error("this row's quadratic terms were already given in another section")
 
@@ -265,12 +260,6 @@ class _Parser:
         column = self._program.column(self._line, name) if may_be_new else self._known_column(name)
         lower = {"LO": value, "FX": value, "FR": -math.inf, "MI": -math.inf}.get(kind)
         upper = {"UP": value, "FX": value, "FR": math.inf, "PL": math.inf}.get(kind)
-        for side, limit in (("lower", lower), ("upper", upper)):
-            if limit is not None and self._stated_bounds.setdefault((column, side), as_limit(limit)) != as_limit(limit):
-                raise self._error(
-                    f"{quoted(name)} has a second {side} bound. Solvers differ on which counts, so state only one. "
-                    "FR and FX state both sides, MI only the lower and PL only the upper"
-                )
         if kind == "UP" and value < 0 and column not in self._program.lower:  # the format's old convention
             lower = -math.inf
         self._program.bound(self._line, name, lower, upper)

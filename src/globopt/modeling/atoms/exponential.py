@@ -52,3 +52,24 @@ class LogSumExp(Expression):
 
     def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
         return curved_term_size(value, 1.0)
+
+
+class XLogX(Expression):
+    """``x * log(x)``, which is 0 at 0."""
+
+    __slots__ = ()
+    symbol = "x_log_x"
+    is_entrywise = True
+
+    @property
+    def is_root(self) -> bool:
+        return True
+
+    def value(self, *args: Any) -> Any:
+        return args[0] * np.log(np.where(args[0] == 0, 1.0, args[0]))
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.x_log_x(args[0])
+
+    def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
+        return curved_term_size(value, sizes[0])

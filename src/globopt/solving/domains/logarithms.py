@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from globopt._core.codes import BELOW, Op, Stop
 from globopt._core.ledger import Ledger
 from globopt._core.tape.analysis import analyse
@@ -13,6 +15,7 @@ from globopt.result import Status
 from globopt.solving.domains.zeros import Solve, ZeroHunt
 from globopt.structure.asymptotes import limit_towards
 
+_MOST_MOVES = 8
 _SHARES = (1e-2, 1e-6)  # of the segment: points to return with the verdict
 
 
@@ -46,9 +49,14 @@ def settle_logarithms(task: Task, solve: Solve, edge: Floats | None = None) -> V
 
 def falls_towards(hunt: ZeroHunt, near: Floats, inner: Ledger) -> bool:
     """Whether the objective falls without end on a feasible segment to the node's zero near a point."""
-    zero, start, ledger = hunt.exact_zero(near), inner.x, hunt.task.ledger
-    if zero is None or start is None or limit_towards(ledger.tape, zero, start) != -math.inf:
+    zero, ledger = hunt.exact_zero(near), hunt.task.ledger
+    if zero is None or inner.x is None:
         return False
-    for share in _SHARES:
-        ledger.submit(zero + share * (start - zero))
-    return ledger.x is not None
+    # If the feasible set is not convex, the way to the inner point may leave it at once, and one variable alone not.
+    moves = np.flatnonzero(hunt.task.tape.gradient(zero, hunt.node) * (inner.x - zero))[:_MOST_MOVES]
+    for start in (inner.x, *(np.where(np.arange(len(zero)) == j, inner.x, zero) for j in moves)):
+        if limit_towards(ledger.tape, zero, start) == -math.inf:
+            for share in _SHARES:
+                ledger.submit(zero + share * (start - zero))
+            return ledger.x is not None
+    return False
