@@ -2,10 +2,11 @@
 
 import functools
 import itertools
+import warnings
 
 import numpy as np
 import pytest
-from support.polytope_oracle import Exact, assert_same, box_rows, classify, counts, cut_all
+from support.polytope_oracle import Exact, assert_same, box_rows, classify, count_vertices, counts, cut_all
 
 from globopt._core.polytope.handle import PolytopeHandle
 from globopt.errors import ModelError
@@ -150,3 +151,44 @@ def test_degenerate_vertices_on_a_facet_with_many_sides():
     cone = Polytope.from_halfspaces(a, np.ones(200))
     assert counts(cone) == (102, 300, 200)
     assert cone.cut([0, 0, 1], 0) and counts(cone) == (101, 200, 101)
+
+
+def test_a_coordinate_that_is_all_round_off_keeps_its_band():
+    units, weights = np.array([1e5, 1e9, 1e-9]), np.array([1, 1, 1e-4, 1e-2, 1e5])
+    a, b = np.array([[-2, 1, 0], [-1, -2, 1], [0, -2, -1], [2, 0, 0], [0, 0, -1]]), np.array([-1, -3, -2, 2, 0])
+    polytope = cut_all(Polytope.box(-units, 3 * units), a / units * weights[:, None], b * weights)
+    np.testing.assert_allclose(polytope.vertices / units, [[1, 1, 0]], atol=1e-14)
+
+
+def rows_through_a_point(rng, size):
+    """Rows of integers near multiples of `size`, which pass through one point of the box or miss it by 1."""
+    d = rng.integers(2, 4)
+    a = size * rng.integers(-2, 3, (d + 3, d)) + rng.integers(-1, 2, (d + 3, d)) * (size > 1)
+    return a, a @ rng.integers(0, 3, d) + (rng.random(d + 3) < 0.2), box_rows(np.full(d, -1), np.full(d, 3))
+
+
+@seeds
+def test_single_points_in_mixed_units(seed):
+    rng = np.random.default_rng(seed)
+    a, b, (walls, limits) = rows_through_a_point(rng, 1)
+    units, weights = 10.0 ** rng.integers(-9, 10, a.shape[1]), 10.0 ** rng.integers(-5, 6, len(b))
+    polytope = cut_all(Polytope.box(-units, 3 * units), a / units * weights[:, None], b * weights)
+    assert_same(polytope, Exact(np.vstack([walls, a]), np.append(limits, b)), lambda x: x / units, unit=units)
+
+
+@seeds
+def test_large_integers_are_right_or_warn(seed):
+    a, b, (walls, limits) = rows_through_a_point(np.random.default_rng(seed), 10**10)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        polytope = cut_all(Polytope.box(np.full(a.shape[1], -1), 3), a, b)
+        count = len(polytope.vertices)
+    assert caught or count == count_vertices(np.vstack([walls, a]), np.append(limits, b))
+
+
+def test_integers_that_miss_a_vertex_by_less_than_can_be_seen_warn():
+    k = 10**10
+    polytope = Polytope.box([-1, -1, -1], 3)
+    cut_all(polytope, [[-k - 1, -1, 1 - k], [k + 1, -2 * k, 2 * k], [2 * k, 0, -2 * k]], [-2 * k - 2, 2 * k + 3, 4 * k])
+    with pytest.warns(RuntimeWarning):
+        polytope.cut([1 - 6 * k, 0, 6 * k], 2 - 12 * k)  # by 2.5e-21

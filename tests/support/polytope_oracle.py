@@ -1,5 +1,6 @@
 """Exact vertices, edges and facets of small integer systems, by brute force and ranks, and a comparison with them."""
 
+from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
@@ -31,6 +32,21 @@ def basic_points(a, b):
     assert not np.take_along_axis(slack, subsets, axis=1).any()  # floating point only guessed; integers confirm
     points = np.hstack([numerators, determinants])[(slack >= 0).all(axis=1)]
     return np.unique(points // np.gcd.reduce(points, axis=1, keepdims=True), axis=0)
+
+
+def determinant(rows):
+    minors = (determinant([row[:k] + row[k + 1 :] for row in rows[1:]]) for k in range(len(rows)))
+    return sum((-1) ** k * rows[0][k] * minor for k, minor in enumerate(minors)) if rows else 1
+
+
+def count_vertices(a, b):
+    """By Cramer's rule in Python's unlimited integers: slow, but for rows of any size."""
+    rows, points = np.column_stack([a, b]).tolist(), set()
+    for subset in combinations(rows, a.shape[1]):
+        if whole := determinant([row[:-1] for row in subset]):
+            swapped = ([row[:k] + row[-1:] + row[k + 1 : -1] for row in subset] for k in range(a.shape[1]))
+            points.add(tuple(Fraction(determinant(matrix), whole) for matrix in swapped))
+    return sum(all(sum(u * x for u, x in zip(row, point, strict=False)) <= row[-1] for row in rows) for point in points)
 
 
 def classify(a, b):

@@ -138,7 +138,7 @@ cdef class VertexGraph(VertexStore):
 
     cdef int refresh(self, bint always) except -1 nogil:
         cdef int i, k
-        cdef vector[double] extent
+        cdef vector[double] extent, least
         cdef bint shrunk = always
         cdef double widest = 0
         self.solves = 0
@@ -152,14 +152,21 @@ cdef class VertexGraph(VertexStore):
             widest = max(widest, extent[k])
         if shrunk and 0 < widest < MAX_LOSS * self.blur:  # what was merged far away may matter at this size
             self.doubtful, self.blur = True, 0
-        if shrunk:
-            for i in range(self.slots):
-                if self.alive(i):
-                    self.solver.reserve(self.tight_count(i))
-                    if not (self.polish(i, EXACT_MOVE) and self.rows_meet(i)):
-                        self.doubtful = True
-                    self.poll()
-            self.measure()
+        if not shrunk:
+            return 0
+        least.resize(self.ndim)
+        for i in range(self.slots):
+            if self.alive(i):
+                self.solver.reserve(self.tight_count(i))
+                if self.polish(i, EXACT_MOVE) and self.rows_meet(i):
+                    # A coordinate may be round-off throughout. The band must still cover that round-off.
+                    for k in range(self.ndim):
+                        if extent[k] < self.unit[k] / MAX_LOSS:
+                            least[k] = max(least[k], self.solver.spread(k) / EXACT_BAND)
+                else:
+                    self.doubtful = True
+                self.poll()
+        self.measure(least.data())
         return 0
 
     cdef int set_plane(self, const double* a, double b, bint loosen) noexcept nogil:
@@ -318,6 +325,8 @@ cdef class VertexGraph(VertexStore):
             self.solver.reserve(row_count_of(v, d))
             if recompute(self, v, EXACT_MOVE):
                 v.level = self.solver.level(self.plane.data(), &tolerance)
+                if fabs(v.level) <= tolerance and self.solver.misses_in_integers(self.plane.data(), tolerance):
+                    self.doubtful = True
             else:
                 tolerance = band(self, v) * (LOOSE_BAND / EXACT_BAND)
                 self.doubtful = True

@@ -10,7 +10,8 @@ cdef class VertexSolver:
     cdef const double* unit
     cdef int horizon
     cdef vector[int] basis
-    cdef vector[double] factors, row_scale, weights, change
+    cdef vector[double] factors, row_scale, weights, change, axis
+    cdef vector[long long] residues
 
     cdef int reserve(self, int row_count) except -1 nogil
     # Borrows `halfspaces` (d + 1 numbers per row) and `unit` until the next call. False if the rows have no basis.
@@ -23,6 +24,9 @@ cdef class VertexSolver:
     cdef double rounded(self, int k) noexcept nogil  # coordinate k, or 0 if it is only the solver's error
     # a @ x - b at that point, and how far rounding the plane and the basis in their last digits could move it.
     cdef double level(self, const double* plane, double* tolerance) noexcept nogil
+    cdef double spread(self, int k) noexcept nogil  # the same tolerance for coordinate k
+    # Whether the plane and the basis are integers that put the point off the plane, by less than `tolerance`.
+    cdef bint misses_in_integers(self, const double* plane, double tolerance) noexcept nogil
 
     cdef void substitute(self, double* values) noexcept nogil
     cdef double relative_change(self) noexcept nogil

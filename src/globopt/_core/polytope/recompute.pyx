@@ -16,6 +16,7 @@ cdef double NEGLIGIBLE = 2.0**-36  # and it must be this small in units too, or 
 cdef double SOLVER_ERROR = 1e-26
 cdef double CONVERGED = 2.0**-51
 cdef int MAX_REFINEMENTS = 12
+cdef long long PRIME = 2147483647  # the product of two residues fits in 63 bits
 
 
 cdef inline bint is_integer(double value) noexcept nogil:
@@ -35,6 +36,26 @@ cdef inline double accurate_level(const double* a, double b, const double* x, in
     return total + lost
 
 
+cdef bint has_full_rank(long long* matrix, int n) noexcept nogil:
+    """Eliminate modulo the prime, without division. True proves that the integer matrix is regular."""
+    cdef int i, j, k
+    cdef long long pivot, entry
+    for k in range(n):
+        i = k
+        while i < n and matrix[i * n + k] == 0:
+            i += 1
+        if i == n:
+            return False
+        for j in range(k, n):
+            matrix[k * n + j], matrix[i * n + j] = matrix[i * n + j], matrix[k * n + j]
+        pivot = matrix[k * n + k]
+        for i in range(k + 1, n):
+            entry = matrix[i * n + k]
+            for j in range(k, n):
+                matrix[i * n + j] = (pivot * matrix[i * n + j] - entry * matrix[k * n + j]) % PRIME
+    return True
+
+
 @cython.final
 cdef class VertexSolver:
     def __init__(self, int d):
@@ -43,6 +64,8 @@ cdef class VertexSolver:
         self.correction.resize(d)
         self.change.resize(d)
         self.weights.resize(d)
+        self.axis.resize(d + 1)
+        self.residues.resize((d + 1) * (d + 1))
 
     cdef int reserve(self, int row_count) except -1 nogil:
         if <size_t>row_count > self.basis.size():
@@ -206,3 +229,27 @@ cdef class VertexSolver:
         unsettled = 8 * unsettled + SOLVER_ERROR * min(slope * size, slope_in_units * size_in_units)
         tolerance[0] += unsettled
         return level if fabs(level) > unsettled else 0
+
+    cdef double spread(self, int k) noexcept nogil:
+        cdef double tolerance
+        self.axis[k] = 1
+        self.level(self.axis.data(), &tolerance)
+        self.axis[k] = 0
+        return tolerance
+
+    cdef bint misses_in_integers(self, const double* plane, double tolerance) noexcept nogil:
+        cdef int d = self.d, i, k
+        cdef const double* row
+        cdef double determinant = 1, entry
+        for i in range(d):
+            determinant *= self.factors[i * d + i] / (self.row_scale[i] * self.unit[i])
+        if tolerance * fabs(determinant) < 0.25:  # the level is a whole multiple of 1 / determinant
+            return False
+        for i in range(d + 1):
+            row = self.halfspaces + <size_t>self.basis[i] * (d + 1) if i < d else plane
+            for k in range(d + 1):
+                entry = row[k] if k < d else self.right_side(self.basis[i]) if i < d else row[d] * (self.horizon < 0)
+                if not is_integer(entry):
+                    return False
+                self.residues[i * (d + 1) + k] = <long long>entry % PRIME
+        return has_full_rank(self.residues.data(), d + 1)

@@ -127,7 +127,8 @@ cdef class VertexStore:
     cdef int set_lists(self, int i, const int* rows, int row_count, const int* neighbours, int degree) except -1 nogil
     cdef void align(self, int i) noexcept nogil  # makes it simple if it is; needs its neighbours' rows
     cdef int finish_start(self) except -1 nogil
-    cdef void measure(self) noexcept nogil  # sets the units and every reach from the coordinates
+    # Sets the units, to no less than `least` unless that is NULL, and every reach from the coordinates.
+    cdef void measure(self, const double* least) noexcept nogil
     cdef double norm(self, const double* x) noexcept nogil  # the largest coordinate, in units
     cdef int find_dimension(self) except -1 nogil
     cdef int compact(self) except -1 nogil  # renumbers the vertices from 0 and gives memory back

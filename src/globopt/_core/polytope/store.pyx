@@ -282,10 +282,10 @@ cdef class VertexStore:
         memcpy(simple_rows(v, d), lists, 2 * d * sizeof(int))
 
     cdef int finish_start(self) except -1 nogil:
-        self.measure()
+        self.measure(NULL)
         return self.find_dimension()
 
-    cdef void measure(self) noexcept nogil:
+    cdef void measure(self, const double* least) noexcept nogil:
         cdef int i, k
         cdef Vertex* v
         cdef double* highest = self.per_unit.data()
@@ -299,7 +299,7 @@ cdef class VertexStore:
                     lowest[k], highest[k] = min(lowest[k], point(v)[k]), max(highest[k], point(v)[k])
         for k in range(self.ndim):
             if highest[k] - lowest[k] > LEAST_EXTENT:  # a coordinate that is zero throughout keeps its unit
-                self.unit[k] = max(highest[k], -lowest[k])
+                self.unit[k] = max(highest[k], -lowest[k], min(least[k], self.unit[k]) if least else 0)
             self.overlap[k] = 2 * min(highest[k], -lowest[k])
             self.per_unit[k] = 1 / self.unit[k]
         for i in range(self.slots):
