@@ -19,7 +19,7 @@ from globopt.solving.prepared import Opened, Prepared
 from globopt.structure.frame import Frame, rounded
 from globopt.structure.restoration import rounding_errors
 from globopt.structure.signs import never_zero
-from globopt.tolerances import FEW_ROUNDINGS, LOOSE_SHARE
+from globopt.tolerances import CUTOFF_MARGIN, FEW_ROUNDINGS, LOOSE_SHARE
 
 _FAR_POINT = 100.0  # an entry of the incumbent so far from the origin is worth measuring from
 _FAR_STEP = 10.0  # times the incumbent's distance: a look that spares most problems the expansion
@@ -63,7 +63,9 @@ def _may_lie_far_out(task: Task, verdict: Verdict) -> bool:
     if verdict.status is not None or not tape.widest or tape.functions or ledger.fun == math.inf:
         return False
     is_closed = ledger.fun - ledger.bound <= max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
-    return is_closed and bool(_outward(task).any())
+    # Without convexity, a ray that never gets there says nothing about other points.
+    is_convex = task.journal.method in ("convex", "dinkelbach") or not tape.nonconvex_nodes()
+    return is_closed and (is_convex or never_zero(tape, tape.objective)) and np.count_nonzero(_outward(task)) > 0
 
 
 def _outward(task: Task) -> Floats:
@@ -78,14 +80,13 @@ def _follow_outward(task: Task, _: Method | None) -> Verdict | None:
     tape, ledger, x, outward = task.tape, task.ledger, task.ledger.x, _outward(task)
     assert x is not None
     largest = np.where(np.abs(outward) > 0.01 * np.abs(outward).max(), outward, 0.0)
-    # Without convexity, a ray that never gets there says nothing about other points.
-    stays_off_zero = never_zero(tape, tape.objective)
-    if tape.nonconvex_nodes() and task.journal.method not in ("convex", "dinkelbach") and not stays_off_zero:
-        return None
     slack = max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
     for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
         if tape.values(x + _FAR_STEP * ray)[tape.objective] > ledger.fun + slack:
             continue
+        near = (x - ray) + ray * min(0.5, 1 / np.abs(ray).max())
+        if abs(tape.values(near)[tape.objective] - ledger.fun) < CUTOFF_MARGIN * abs(ledger.fun):
+            continue  # it is level
         # From the incumbent itself, which may be very far out, the terms can overflow.
         for found in filter(None, (follow(task, start, ray) for start in (x - ray, x))):
             if found.is_approached and ledger.bound - slack <= found.limit <= ledger.fun + FEW_ROUNDINGS * abs(

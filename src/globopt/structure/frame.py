@@ -48,8 +48,8 @@ def lift_in(model: Model, frame: Frame) -> tuple[Lifted, bool]:
 
 
 def _far_ends(lo: Floats, hi: Floats) -> Floats | None:
-    far = np.minimum(np.abs(lo), np.abs(hi)) > _FAR_RANGE * (hi - lo)
-    return np.where(far, lo, 0.0) if far.any() else None
+    far = np.abs(lo + hi) > (2 * _FAR_RANGE + 1) * (hi - lo)
+    return np.where(far, lo, 0.0) if np.count_nonzero(far) else None
 
 
 def rounded(centre: Floats) -> Floats:

@@ -73,15 +73,16 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
 
         nodes = [node for node in split_nodes(tape) if node not in skip]
         lo, hi = tape.all_ranges()
-        free = np.flatnonzero(hi[: tape.n] - lo[: tape.n] == math.inf).tolist()
-        if turn > 0 and len(free) <= _MOST_FREE_VARIABLES and open_nodes(tape):
-            nodes = sorted({*nodes, *free})
+        if turn > 0 and open_nodes(tape):
+            free = np.flatnonzero(hi[: tape.n] - lo[: tape.n] == math.inf).tolist()
+            if len(free) <= _MOST_FREE_VARIABLES:
+                nodes = sorted({*nodes, *free})
         before = (hi - lo)[nodes]
         scales = tape.scales()
         tape.narrow(tape.objective, -math.inf, ledger.fun + CUTOFF_MARGIN * abs(ledger.fun))
         if not analyse(tape):
             return task.exhausted()
-        if np.abs(np.log10(tape.scales() / scales)).max() > 2:  # an LP is only as sound as its scales
+        if np.count_nonzero(np.abs(np.log10(tape.scales() / scales)) > 2):  # an LP is only as sound as its scales
             relaxation = Relaxation(tape, ledger.clock)
         if squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE:
             # A strictly feasible incumbent is a point of that LP, so the verdict is left to the search.
@@ -100,7 +101,8 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
 
 def _has_shrunk(before: Floats, after: Floats) -> bool:
     measured = np.isfinite(after) & (before > 0)
-    return bool(measured.any()) and (after[measured] / before[measured]).mean() < _WORTH_ANOTHER_ROUND
+    shares = (after[measured] / before[measured]).tolist()
+    return bool(sum(shares) < _WORTH_ANOTHER_ROUND * len(shares))
 
 
 def _spread(tape: Tape, turn: int) -> list[Floats]:
