@@ -34,8 +34,11 @@ cdef class Ledger:
     cdef long long changes, stride
     cdef double resolution
     cdef long long steps_at_resolution
+    cdef public Tape fenced  # `tape` with limits that it leaves out, or None; a search that stays beyond them is STUCK
+    cdef bint is_astray
+    cdef long long steps_astray
     cdef mutex guard
-    cdef public bint refines_atol  # each incumbent sets both atols anew, at most to the first
+    cdef vector[double] scales  # of the variables; with them each incumbent sets both atols anew, at most to the first
 
     # Clips x[:n] to the variables' bounds and keeps it if it is feasible and better. Returns 1 if it was kept.
     cdef int offer(self, const double* x) except -1 nogil

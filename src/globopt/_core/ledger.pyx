@@ -5,6 +5,7 @@ from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 
 from globopt._core.base.arrays cimport double_array, fill
+from globopt._core.base.interval cimport Interval, between
 from globopt._core.base.tolerances cimport ATOL_SHARE, GAP_SHARE, RESOLUTION
 from globopt._core.tape.ops cimport LINEAR
 from globopt._core.tape.ranges cimport enclose
@@ -13,8 +14,10 @@ cnp.import_array()
 
 cdef size_t TRACE_ROWS = 512
 cdef long PATIENCE = 5000  # steps for a gap within RESOLUTION
+cdef long MOST_STEPS_ASTRAY = 100
 cdef double NEARLY_ZERO = 1e-9
 cdef double MOST_REFINEMENT = 1e-3  # of atol, for a value that is clearly not 0
+cdef double CLOSE = 1e-4  # scales: an objective that keeps its sign this far around a point is clearly not 0
 cdef double CLEAR_GAP = 1e-9  # of the objective's terms: a gap that round-off allows
 
 
@@ -29,18 +32,29 @@ cdef bint snap_to_zero(Tape tape, double* x) noexcept nogil:
     return changed
 
 
-cdef double local_size(Ledger ledger, const double* z) except? -1 nogil:
-    """The objective's magnitude all around a point. Wide bounds can hide that it is tiny."""
+cdef bint is_feasible(Tape tape, const double* x, double tolerance) except -1 nogil:
+    cdef vector[double] z = vector[double](tape.size)
+    cdef int j
+    for j in range(tape.n):
+        z[j] = x[j]
+        if not tape.lower[j] <= x[j] <= tape.upper[j]:
+            return False
+    tape.evaluate(z.data())
+    return tape.satisfies(z.data(), tolerance)
+
+
+cdef Interval around(Ledger ledger, const double* z, bint closely) except * nogil:
+    """The objective's values all around a point, or close to it. Wide bounds can hide that they are tiny."""
     cdef vector[double] lo = ledger.tape.lower, hi = ledger.tape.upper
     cdef double reach
     cdef int j
     for j in range(ledger.tape.n):
-        reach = max(fabs(z[j]), 1.0)
+        reach = CLOSE * max(fabs(z[j]), ledger.scales[j]) if closely else max(fabs(z[j]), 1.0)
         lo[j], hi[j] = max(lo[j], z[j] - reach), min(hi[j], z[j] + reach)
     for j in range(ledger.tape.n, ledger.tape.size):
         found = enclose(ledger.tape, j, lo.data(), hi.data())
         lo[j], hi[j] = found.lo, found.hi
-    return max(-lo[ledger.tape.objective], hi[ledger.tape.objective])
+    return between(lo[ledger.tape.objective], hi[ledger.tape.objective])
 
 
 cdef class Ledger:
@@ -58,7 +72,7 @@ cdef class Ledger:
     cdef int offer(self, const double* x) except -1 nogil:
         cdef vector[double] z = vector[double](self.tape.size)
         cdef double value, size, promised = self.first_atol, atol = promised, terms = 0.0
-        cdef bint better
+        cdef bint better, is_astray
         cdef int j, k, goal = self.tape.objective
         for j in range(self.tape.n):
             if not isfinite(x[j]):
@@ -73,17 +87,22 @@ cdef class Ledger:
         for k in range(self.tape.start[goal], self.tape.start[goal + 1]):
             if self.tape.op[goal] == LINEAR:
                 terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])
-        if self.refines_atol and atol > self.rtol * fabs(value):
-            size = local_size(self, z.data())
+        if not self.scales.empty() and atol > self.rtol * fabs(value):
+            values = around(self, z.data(), False)
+            size = max(-values.lo, values.hi)
             atol = promised = min(atol, ATOL_SHARE * size) if size > 0.0 else atol
             if fabs(value) > 10.0 * atol:  # clearly not 0, so rtol can be met if round-off allows
                 atol = min(atol, max(MOST_REFINEMENT * atol, CLEAR_GAP * terms))
+            if atol > self.rtol * fabs(value):  # an enclosure over many variables can overstate the size by far
+                values = around(self, z.data(), True)
+                atol = min(atol, CLEAR_GAP * fabs(value)) if values.lo > 0.0 or values.hi < 0.0 else atol
+        is_astray = self.fenced is not None and not is_feasible(self.fenced, z.data(), self.tolerance)
         self.guard.lock()
         better = value < self.fun
         if better:
             for j in range(self.tape.n):
                 self.best[j] = z[j]
-            self.atol, self.promised_atol = atol, promised
+            self.atol, self.promised_atol, self.is_astray = atol, promised, is_astray
             self.fun, self.cutoff, self.bound = value, value - self.allowance(value), min(self.bound, value)
             self.resolution = RESOLUTION * max(terms, fabs(value))
             self.record()
@@ -106,6 +125,9 @@ cdef class Ledger:
             self.steps_at_resolution += 1
             if self.steps_at_resolution > PATIENCE:
                 return STUCK
+        self.steps_astray += self.is_astray
+        if self.is_astray and self.steps_astray > MOST_STEPS_ASTRAY:
+            return STUCK
         if self.nit >= self.max_iter:
             return ITERATIONS
         if memory > self.clock.memory_limit:
@@ -127,6 +149,9 @@ cdef class Ledger:
         self.trace.push_back(self.fun)
         self.trace.push_back(self.bound)
         return 0
+
+    def refine_atol(self, scales):
+        fill(self.scales, scales, self.tape.n)
 
     def submit(self, x):
         """offer, from Python."""

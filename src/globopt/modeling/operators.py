@@ -323,7 +323,7 @@ def select(a: Expression, key: Any) -> Expression:
     if not indices.size:
         return EMPTY
     # Entries that were moved, as in x - x[::-1], are meant by position. Pairing by label would move them back.
-    keeps_labels = a.labels is not None and (np.diff(indices) > 0).all()
+    keeps_labels = a.labels is not None and a.labels.is_unique and (np.diff(indices) > 0).all()
     return labelled(Take(a, indices), a.labels[indices] if keeps_labels else None)
 
 

@@ -62,7 +62,9 @@ def open_now(model: Model, options: Options, clock: Clock, frame: Frame) -> Open
     form = normal_form(model, frame, allow_products=_takes_products(options))
     atol = default_atol(model, form) if options.atol is None else options.atol
     ledger = Ledger(form.lifted.tape, clock, options.rtol, atol, STRICT_SHARE * options.feas_tol)
-    ledger.refines_atol = options.atol is None and not options.published
+    ledger.fenced = form.fenced
+    if options.atol is None and not options.published:
+        ledger.refine_atol(form.tape.scales()[: model.size])
     if options.max_iter is not None:
         ledger.max_iter = options.max_iter
     name = "" if options.method == "auto" else options.method

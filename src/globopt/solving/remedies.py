@@ -9,20 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt._core.codes import Op, Stop
-from globopt._typing import Floats
-from globopt.methods.shared.rays import follow, unattained
 from globopt.methods.task import Method, Task, Verdict
 from globopt.result import Result, Status
 from globopt.solving import choice
 from globopt.solving.domains.logarithms import settle_logarithms
+from globopt.solving.outward import follow_outward, may_lie_far_out
 from globopt.solving.prepared import Opened, Prepared
 from globopt.structure.frame import Frame, rounded
 from globopt.structure.restoration import rounding_errors
-from globopt.structure.signs import never_zero
-from globopt.tolerances import CUTOFF_MARGIN, FEW_ROUNDINGS, LOOSE_SHARE
+from globopt.tolerances import LOOSE_SHARE
 
 _FAR_POINT = 100.0  # an entry of the incumbent so far from the origin is worth measuring from
-_FAR_STEP = 10.0  # times the incumbent's distance: a look that spares most problems the expansion
 
 
 class Remedy(NamedTuple):
@@ -58,48 +55,10 @@ def _loosen_tolerance(task: Task, method: Method | None) -> Verdict:
     return choice.search(task, method)
 
 
-def _may_lie_far_out(task: Task, verdict: Verdict) -> bool:
-    tape, ledger = task.tape, task.ledger
-    if verdict.status is not None or not tape.widest or tape.functions or ledger.fun == math.inf:
-        return False
-    is_closed = ledger.fun - ledger.bound <= max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
-    # Without convexity, a ray that never gets there says nothing about other points.
-    is_convex = task.journal.method in ("convex", "dinkelbach") or not tape.nonconvex_nodes()
-    return is_closed and (is_convex or never_zero(tape, tape.objective)) and np.count_nonzero(_outward(task)) > 0
-
-
-def _outward(task: Task) -> Floats:
-    """The incumbent's entries that have no bound on their far side."""
-    x, (lo, hi) = task.ledger.x, task.tape.all_ranges()
-    assert x is not None
-    return np.where(np.where(x > 0, hi[: len(x)], -lo[: len(x)]) == math.inf, x, 0.0)
-
-
-def _follow_outward(task: Task, _: Method | None) -> Verdict | None:
-    """After a closed gap: the verdict ``unattained``, if the point is good only for being far out along a ray."""
-    tape, ledger, x, outward = task.tape, task.ledger, task.ledger.x, _outward(task)
-    assert x is not None
-    largest = np.where(np.abs(outward) > 0.01 * np.abs(outward).max(), outward, 0.0)
-    slack = max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
-    for ray in (outward, largest, np.where(np.abs(outward) == np.abs(outward).max(), outward, 0.0)):
-        if tape.values(x + _FAR_STEP * ray)[tape.objective] > ledger.fun + slack:
-            continue
-        near = (x - ray) + ray * min(0.5, 1 / np.abs(ray).max())
-        if abs(tape.values(near)[tape.objective] - ledger.fun) < CUTOFF_MARGIN * abs(ledger.fun):
-            continue  # it is level
-        # From the incumbent itself, which may be very far out, the terms can overflow.
-        for found in filter(None, (follow(task, start, ray) for start in (x - ray, x))):
-            if found.is_approached and ledger.bound - slack <= found.limit <= ledger.fun + FEW_ROUNDINGS * abs(
-                ledger.fun
-            ):
-                return unattained(task, found._replace(limit=max(found.limit, ledger.bound)))
-    return None
-
-
 REMEDIES = (
     Remedy("follow a logarithm", _is_stuck_with_a_logarithm, _follow_logarithm),
     Remedy("loosen the tolerance", _is_stuck, _loosen_tolerance),
-    Remedy("follow a ray outward", _may_lie_far_out, _follow_outward),
+    Remedy("follow a ray outward", may_lie_far_out, follow_outward),
 )
 
 

@@ -36,15 +36,17 @@ class Frame(NamedTuple):
     keeps_far_limits: bool = False
 
 
-def lift_in(model: Model, frame: Frame) -> tuple[Lifted, bool]:
-    """The model as lifted, and whether far limits were left out."""
+def lift_in(model: Model, frame: Frame) -> tuple[Lifted, Tape | None]:
+    """The model as lifted, and if far limits were left out, the tape that has them."""
     lifted = lift(model, frame.centre if frame.centre is not None else _far_ends(model.lb, model.ub))
     offset, limit = lifted.tape.magnitudes()
     if frame.centre is None and max(offset, limit) >= _LARGE_OFFSET and (centre := _centre(lifted.tape)) is not None:
         lifted = lift(model, centre if lifted.shift is None else centre + lifted.shift)
         limit = lifted.tape.magnitudes()[1]
-    relaxed = None if frame.keeps_far_limits or limit < _LARGE_LIMIT else _without_far_limits(lifted)
-    return relaxed or lifted, relaxed is not None
+    # A black box need not be convex, or even defined, beyond the limits.
+    keeps = frame.keeps_far_limits or limit < _LARGE_LIMIT or lifted.tape.functions
+    relaxed = None if keeps else _without_far_limits(lifted)
+    return (lifted, None) if relaxed is None else (relaxed, lifted.tape)
 
 
 def _far_ends(lo: Floats, hi: Floats) -> Floats | None:

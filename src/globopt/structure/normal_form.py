@@ -34,17 +34,21 @@ class NormalForm(NamedTuple):
     is_empty: bool  # the ranges alone show that no point is feasible
     lifted: Lifted  # the formula as typed, in the same variables
     denominator_nodes: list[int]  # on `tape`, beside lifted.denominators
-    is_relaxed: bool  # both tapes leave out the far limits
+    fenced: Tape | None  # `lifted` with its far limits, if both other tapes leave them out
+
+    @property
+    def is_relaxed(self) -> bool:
+        return self.fenced is not None
 
 
 def normal_form(model: Model, frame: Frame = _FIRST_FRAME, *, allow_products: bool = False) -> NormalForm:
-    lifted, is_relaxed = lift_in(model, frame)
+    lifted, fenced = lift_in(model, frame)
     draft = Draft(lifted.tape, lifted.denominator_nodes)
     if lifted.denominators:
         merge_ratios(draft)
         draft.commit()
     is_empty = not (simplify(draft, allow_products=allow_products) and use_signs(draft, allow_products=allow_products))
-    return NormalForm(draft.tape, is_empty, lifted, draft.marks, is_relaxed)
+    return NormalForm(draft.tape, is_empty, lifted, draft.marks, fenced)
 
 
 def simplify(draft: Draft, *, allow_products: bool) -> bool:

@@ -13,6 +13,7 @@ from globopt._core.tape.ops cimport (
     CONVEX,
     EXP,
     LINEAR,
+    LOG_SUM_EXP,
     POLYNOMIAL,
     POWER,
     PRODUCT,
@@ -78,6 +79,8 @@ cdef double slope_error(TangentBound self, int j, int k) noexcept nogil:
         return error if op == POLYNOMIAL else min(MOST_AMPLIFICATION * slope, error)
     if not is_combination(op):
         return 16.0 * slope
+    if op == LOG_SUM_EXP:
+        return slope * clamped(self.sizes[u] + self.sizes[j], 16.0, MOST_AMPLIFICATION)
     return min(MOST_AMPLIFICATION, max(16.0 * slope, self.sizes[u] / fabs(self.point.z[j])))
 
 

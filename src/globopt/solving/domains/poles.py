@@ -16,6 +16,7 @@ from globopt.structure.draft import Draft
 from globopt.tolerances import TINY
 
 _LOGARITHMIC, _EXPONENTIAL = -1e-6, -1e6  # stand for orders of growth slower and faster than any power that is typed
+_LEAST_POWER, _MOST_POWER = 1e-3, 1e3  # orders beyond these come from those
 _SIGN_RTOL, _SIGN_GAP, _MOST_STEPS = 0.5, 1e-9, 3000  # of the search for a numerator's sign; the gap is in scales
 
 
@@ -94,6 +95,8 @@ def _repels_from(hunt: ZeroHunt, moving: list[int], side: float, fixed: dict[int
             leads[node] = _sum([*map(_scaled, arguments, weights), *[Lead(0.0, offset, offset)] * bool(offset)])
         else:
             leads[node] = _operate(tape.kind(node), tape.parameter(node), arguments)
+    if sum(tape.kind(node) == Op.EXP and leads[node].order != 0 for node in moving) > 1:
+        return False  # one order cannot stand for both
     for node in set(tape.nonlinear_constraints()).intersection(moving):
         if leads[node].runs_to and math.isfinite(tape.limits(node)[leads[node].runs_to > 0]):
             return True
@@ -144,6 +147,8 @@ def _operate(kind: int, parameter: float, arguments: list[Lead]) -> Lead:
             return _magnitude(u)
         case Op.NORM:
             return _power(_sum([_power(argument, 2.0) for argument in arguments]), 0.5)
+        case Op.EXP | Op.LOG if u.order and not _LEAST_POWER < abs(u.order) < _MOST_POWER:
+            return _UNKNOWN  # the stand-in orders do not nest
         case Op.EXP if u.runs_to:
             return Lead(_EXPONENTIAL, TINY, math.inf) if u.runs_to > 0 else Lead(-_EXPONENTIAL, 0.0, math.inf)
         case Op.EXP if is_finite:

@@ -18,9 +18,10 @@ from globopt.methods.task import Journal, Task, Verdict
 from globopt.structure.draft import Draft
 from globopt.structure.restoration import restore, rounding_errors, vanishing_parts
 from globopt.structure.signs import never_zero
-from globopt.tolerances import NEAR_POLE
+from globopt.tolerances import FAR, NEAR_POLE
 
 _MOST_STEPS = 3000
+_ERRORS = 8  # times the node's own rounding error: that of a bound on it
 _SIGN_RTOL = 0.5  # close enough to tell the sign of a minimum
 _FIRST_GAP = 1e-9  # in scales
 _GAP_STEP = 1e-6  # of the least value so far: the next gap
@@ -152,14 +153,19 @@ class ZeroHunt:
             ledger = self.minimise(self.problem(sign, -scale), _LEAST_GAP * scale, most_steps=_MOST_STEPS)
             if isinstance(ledger, Verdict):
                 return ledger
-            lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
-            reach = np.nan_to_num(np.maximum(-lo, hi), posinf=0.0)
-            if (
-                ledger.x is not None
-                and ledger.bound >= -8 * rounding_errors(tape, np.maximum(abs(ledger.x), reach))[self.node]
-            ):
+            if ledger.x is not None and self._is_round_off(ledger, ledger.x):
                 tape.narrow(self.node, *sorted((0.0, sign * math.inf)))
         return None
+
+    def _is_round_off(self, search: Ledger, x: Floats) -> bool:
+        """Whether a search for the node's least value has left no more than the rounding errors around its point."""
+        tape = self.task.tape
+        if search.fun < -_ERRORS * rounding_errors(tape, x)[self.node] and search.tape.is_feasible(x, 0.0):
+            return False
+        lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
+        reach = np.minimum(np.nan_to_num(np.maximum(-lo, hi), posinf=0.0), FAR * np.maximum(np.abs(x), 1.0))
+        error = _ERRORS * rounding_errors(tape, np.maximum(np.abs(x), reach))[self.node]
+        return bool(search.bound >= -error and search.fun <= FAR * error)
 
     def inner_point(self, sign: float) -> Ledger | Verdict:
         """The search for a feasible point where ``sign * node`` is well above zero. It minimises minus that."""
