@@ -114,7 +114,7 @@ cdef Proof prove(Simplex lp, const double* price) noexcept nogil:
     cdef const double* x = lp.value.data()
     cdef double* reduced = lp.reduced.data()
     cdef double unit = price_unit(lp)
-    cdef double d, error, side, low, high, term, total = 0, size = 0, rounding = 0, loss = 0, magnitude = 0
+    cdef double d, error, side, low, high, nearest, term, total = 0, size = 0, rounding = 0, loss = 0, magnitude = 0
     cdef int t, v, terms = 0
     memset(reduced, 0, (lp.n + lp.m) * sizeof(double))
     for t in range(lp.n + lp.basis.k):
@@ -136,8 +136,10 @@ cdef Proof prove(Simplex lp, const double* price) noexcept nogil:
             # The true reduced cost lies within `error` of d, and may lead to either bound.
             low, high = lower[v], upper[v]
             if t < lp.n and fabs(d) <= PRICE_ERRORS * error + lp.a.noise[v]:
-                low = low if x[v] - low <= FAR * lp.a.scale[v] else min(x[v], high)
-                high = high if high - x[v] <= FAR * lp.a.scale[v] else max(x[v], low)
+                # The slope may be real, so it is paid for all the way to 0: the point itself may lie far out.
+                nearest = min(max(0.0, low), high)
+                low = low if x[v] - low <= FAR * lp.a.scale[v] else min(x[v], nearest)
+                high = high if high - x[v] <= FAR * lp.a.scale[v] else max(x[v], nearest, low)
             if d == 0 and error == 0:
                 continue
             side = low if d > 0 else high
