@@ -78,3 +78,36 @@ def test_a_logarithm_falls_to_zero_along_the_edge_of_a_nonconvex_set():
     assert (
         go.minimize(go.log(x[1]), [go.sum(x) ** 2 >= 11, abs(3 * go.sum(x) - 2) + 2 * x[1] <= 13]).status == "unbounded"
     )
+
+
+far, narrow, other = go.Variable(lb=1), go.Variable(lb=-1, ub=1), go.Variable(lb=0)
+
+
+@pytest.mark.parametrize(
+    ("objective", "least"),
+    [
+        (1 + (far - 2) ** 2 * go.exp(-far), 1),
+        (1 + (narrow**2 - 0.5) ** 2 / far, 1),
+        (go.maximum(go.exp(-far) - 1e-6 * other, 0), 0),
+    ],
+    ids=["at a finite distance", "beside the ray", "far beside the ray"],
+)
+def test_a_limit_that_some_point_reaches_is_attained(objective, least):
+    result = go.minimize(objective)
+    assert result.success and result.fun == pytest.approx(least, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("objective", "limit"),
+    [(1e3 + 0.1 / far, 1e3), (3 + go.exp(-far) + (narrow - 0.3) ** 2, 3), (go.log(1 + go.exp(-far)), 0)],
+    ids=["reciprocal", "exponential", "softplus"],
+)
+def test_a_limit_that_no_point_reaches_is_unattained(objective, limit):
+    result = go.minimize(objective)
+    assert result.status == "unattained" and result.fun == pytest.approx(limit, abs=1e-8)
+
+
+def test_a_ray_found_far_out_starts_at_a_point_that_meets_the_equations():
+    x = go.Variable(4, lb=[-np.inf, -np.inf, -np.inf, 0], ub=[np.inf, np.inf, np.inf, 4])
+    result = go.maximize((np.array([-2, -1, -3, -3]) @ x + x[1]) * x[2], [go.sum(x) == 9.5])
+    assert result.status == "unbounded" and result.x.sum() == pytest.approx(9.5)

@@ -180,3 +180,32 @@ def test_a_logistic_loss_over_a_range_where_exp_overflows():
 def test_a_tiny_constant_does_not_set_a_scale_that_proves_anything():
     t = go.Variable(lb=0)
     assert go.minimize(go.maximum(-go.log(t), t * go.log(t + 1e-100) - t + 1), max_iter=2000).bound <= 1e-9
+
+
+def test_a_tiny_slope_beside_a_term_that_has_died_away():
+    x, y = go.Variable(lb=0, ub=1e9), go.Variable(lb=-1, ub=1)
+    result = go.minimize(go.log_sum_exp(go.concatenate([-x, y])) + 2 - 1e-12 * x)
+    assert result.success and result.fun == pytest.approx(0.999)
+
+
+def test_a_far_bound_that_alone_gives_the_problem_an_optimum():
+    z, y = go.Variable(lb=0), go.Variable(lb=0, ub=1)
+    result = go.minimize(go.log(y), [z <= 1e6, z * y >= 1], max_iter=10_000)
+    assert result.success and result.fun == pytest.approx(-math.log(1e6))
+
+
+def test_a_black_box_is_not_asked_beyond_a_far_bound():
+    def value(y):
+        assert 0 <= y[0] <= 1e6
+        return -y[0] + y[0] ** 2 / 2e6 - y[0] ** 3 / 6e12
+
+    cubic = go.convex(value, lambda y: -1 + y / 1e6 - y**2 / 2e12)
+    assert go.minimize(cubic(go.Variable(1, lb=0, ub=1e6))).fun == pytest.approx(-2e6 / 3)
+
+
+@pytest.mark.parametrize("method", ["auto", "box"])
+def test_a_tiny_product_of_many_variables_meets_rtol(method):
+    factors, x = np.random.default_rng(0).uniform(0.1, 2, (4, 60)), go.Variable(60, lb=0)
+    result = go.minimize(1e-8 * go.prod(factors @ x), [go.sum(x) == 1], method=method)
+    least = 1e-8 * factors.prod(axis=0).min()  # a quasiconcave function is least at a corner
+    assert result.success and least * (1 - 2e-6) <= result.bound <= result.fun <= least * (1 + 2e-6)

@@ -96,3 +96,40 @@ def test_a_small_denominator_is_not_zero(centre, gap):
 def test_the_option_is_checked():
     with pytest.raises(go.ModelError, match="'report' or 'skip'"):
         go.minimize(u, undefined="ignore")
+
+
+@pytest.mark.parametrize(("lb", "ub"), [(-1, 1e20), (-1e-6, 1e9), (-1e-13, 1e9)])
+def test_a_far_bound_does_not_hide_one_side_of_a_pole(lb, ub):
+    x = go.Variable(lb=lb, ub=ub)
+    assert go.minimize(x + 1 / x).status == "undefined"
+
+
+def test_a_wide_range_of_the_denominator_does_not_hide_one_side_of_a_pole():
+    x = go.Variable(lb=0, ub=40)
+    assert go.minimize(1 / (go.exp(x) - 2)).status == "undefined"
+    result = go.minimize((1 / (go.exp(x) - 2) + 2) ** 2)
+    assert result.success and result.x == pytest.approx([math.log(1.5)], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x: go.exp(-go.log(x)) * x**2 + x / x,
+        lambda x: go.exp(1 / x) ** 2 / go.exp(1 / x**2),
+        lambda x: 1 / go.sqrt(x) - go.log(go.exp(1 / x)),
+    ],
+)
+def test_nested_exponentials_and_logarithms_are_not_taken_to_repel(formula):
+    assert go.minimize(formula(go.Variable(lb=0, ub=2))).status == "undefined"
+
+
+@pytest.mark.parametrize("method", ["auto", "dinkelbach"])
+def test_a_maximum_does_not_hide_a_point_on_a_pole(method):
+    x = go.Variable(lb=-2, ub=0)
+    result = go.minimize(go.maximum(x / (1 - 3 * x), (x + 2) / ((-2 * x - 1) + 1)), method=method)
+    assert result.bound <= 0 <= result.fun + 1e-8 and (result.success or method == "dinkelbach")
+
+
+def test_a_point_within_the_tolerance_may_not_lie_across_a_pole():
+    result = go.minimize(w[0] - w[1] + 0.04 / (w[0] - w[1]), [w[0] >= w[1]], x0=[0.5, 0.5 + 1e-13, 0])
+    assert result.success and result.fun == pytest.approx(0.4)

@@ -175,3 +175,8 @@ def test_a_warning_if_the_calling_frame_cannot_be_read(monkeypatch):
         assert not caught
         price @ go.Variable(index=["a", "b"])
     assert ["x @ series" in str(warning.message) for warning in caught] == [True]
+
+
+def test_slices_of_repeated_labels_pair_by_position():
+    d = go.Variable(index=list("aba"), lb=[1, 2, 4], ub=[1, 2, 4])
+    assert go.minimize(go.sum_squares(d[1:] - d[:-1])).fun == pytest.approx(5)

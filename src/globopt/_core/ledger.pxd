@@ -35,6 +35,7 @@ cdef class Ledger:
     cdef double resolution
     cdef long long steps_at_resolution
     cdef public Tape fenced  # `tape` with limits that it leaves out, or None; a search that stays beyond them is STUCK
+    cdef vector[int] positive, negative  # denominators that may not cross zero, not even within the tolerance
     cdef bint is_astray
     cdef long long steps_astray
     cdef mutex guard

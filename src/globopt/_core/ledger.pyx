@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from globopt._core.base.arrays cimport double_array, fill
 from globopt._core.base.interval cimport Interval, between
 from globopt._core.base.tolerances cimport ATOL_SHARE, GAP_SHARE, RESOLUTION
-from globopt._core.tape.ops cimport LINEAR
+from globopt._core.tape.ops cimport LINEAR, has_pole
 from globopt._core.tape.ranges cimport enclose
 
 cnp.import_array()
@@ -30,6 +30,25 @@ cdef bint snap_to_zero(Tape tape, double* x) noexcept nogil:
             if tape.lower[j] <= 0.0 <= tape.upper[j]:
                 x[j], changed = 0.0, True
     return changed
+
+
+cdef bint is_on_pole(Tape tape, const double* z) noexcept nogil:
+    """A maximum or a second division can hide the infinity, whose sign is only that of a zero."""
+    cdef int j
+    for j in range(tape.n, tape.size):
+        if not isfinite(z[j]) and has_pole(tape.op[j], tape.param[j]) and z[tape.arg[tape.start[j + 1] - 1]] == 0.0:
+            return True
+    return False
+
+
+cdef bint crosses_pole(Ledger ledger, const double* z) noexcept nogil:
+    cdef bint crosses = False
+    cdef int j
+    for j in ledger.positive:
+        crosses |= z[j] < 0.0
+    for j in ledger.negative:
+        crosses |= z[j] > 0.0
+    return crosses
 
 
 cdef bint is_feasible(Tape tape, const double* x, double tolerance) except -1 nogil:
@@ -80,7 +99,7 @@ cdef class Ledger:
             z[j] = min(max(x[j], self.tape.lower[j]), self.tape.upper[j])
         self.tape.evaluate(z.data())
         value = z[goal]
-        if not -INFINITY < value < self.fun:
+        if not -INFINITY < value < self.fun or is_on_pole(self.tape, z.data()) or crosses_pole(self, z.data()):
             return 0
         if not self.tape.satisfies(z.data(), self.tolerance):
             return self.offer(z.data()) if snap_to_zero(self.tape, z.data()) else 0
@@ -152,6 +171,19 @@ cdef class Ledger:
 
     def refine_atol(self, scales):
         fill(self.scales, scales, self.tape.n)
+
+    def keep_signs(self, positive, negative):
+        """Refuse points where one of these nodes has the other sign, and forget the incumbent if it is one."""
+        cdef vector[double] z = self.best
+        for j in (*positive, *negative):
+            self.tape.check(j)
+        self.positive, self.negative = positive, negative
+        if self.fun < INFINITY:
+            z.resize(self.tape.size)
+            self.tape.evaluate(z.data())
+            if crosses_pole(self, z.data()):
+                self.fun = self.cutoff = INFINITY
+                self.trace.clear()
 
     def submit(self, x):
         """offer, from Python."""

@@ -56,12 +56,10 @@ def result_of(model: Model, options: Options, clock: Clock, opened: Opened | Non
         point, status, journal, nit, history = Checked(), verdict.status, Journal(name, name), 0, np.empty((0, 3))
     else:
         task, point = opened.task, checked_point(model, opened, verdict)
-        status, journal, nit, history = (
-            status_of(task, verdict, point),
-            task.journal,
-            task.ledger.nit,
-            task.ledger.history(),
-        )
+        if point.x is None and verdict.status in (Status.unbounded, Status.unattained):  # each needs a feasible start
+            verdict, point = Verdict(Stop.STUCK), Checked(bound=point.bound)
+        status, journal = status_of(task, verdict, point), task.journal
+        nit, history = task.ledger.nit, task.ledger.history()
         history[-1, 1:] = point.fun, point.bound
         history[:, 1:] *= sign
     return Result(

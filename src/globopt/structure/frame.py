@@ -50,7 +50,7 @@ def lift_in(model: Model, frame: Frame) -> tuple[Lifted, Tape | None]:
 
 
 def _far_ends(lo: Floats, hi: Floats) -> Floats | None:
-    far = np.abs(lo + hi) > (2 * _FAR_RANGE + 1) * (hi - lo)
+    far = np.maximum(lo, -hi) > _FAR_RANGE * (hi - lo)
     return np.where(far, lo, 0.0) if np.count_nonzero(far) else None
 
 

@@ -12,11 +12,20 @@ from globopt._typing import Floats
 from globopt.methods.task import Task, Verdict
 from globopt.result import Status
 from globopt.structure.asymptotes import Asymptote, follow_ray
+from globopt.structure.restoration import restore
+
+_FAR_OUT = 1e6  # times the distance of the ray's line from the origin: a start that has lost too many digits
 
 
 def follow(task: Task, start: Floats, ray: Floats) -> Asymptote | None:
     """Follow a ray on the formula as lifted, which no rule has rounded."""
-    return follow_ray(task.ledger.tape, start, ray, task.tape.scales(), task.ledger.tolerance)
+    tape, scales, tolerance = task.ledger.tape, task.tape.scales(), task.ledger.tolerance
+    main = np.where(np.abs(ray) * _FAR_OUT >= np.abs(ray).max(), ray, 0.0)
+    near, found = start - start @ main / (main @ main) * main, None
+    is_far_out = np.abs(start).max() > _FAR_OUT * max(np.abs(near).max(), 1.0)
+    if is_far_out and (moved := restore(tape, near, scales)) is not None:
+        found = follow_ray(tape, moved, main, scales, tolerance)
+    return found or follow_ray(tape, start, ray, scales, tolerance)
 
 
 def unbounded_along(task: Task, starts: Iterable[Floats | None], rays: Iterable[Floats]) -> Verdict | None:

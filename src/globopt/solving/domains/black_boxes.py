@@ -22,4 +22,4 @@ def probe_black_boxes(tape: Tape) -> None:
         for probe in range(_PROBES):
             # Half of the points stay near zero, where a wide range may hide the bend.
             spread = 1.0 if probe % 2 else 1.0 / np.maximum(high - low, 1.0)
-            function(nearest + spread * (rng.uniform(low, high) - nearest))
+            function(nearest + spread * (low + rng.random(len(low)) * (high - low) - nearest))

@@ -36,6 +36,7 @@ def settle_signs(task: Task, form: NormalForm, solve: Solve) -> Verdict | None:
     tape, nodes = task.tape, form.denominator_nodes
     doubtful = [node for node in nodes if _may_vanish(tape, node)]
     if not doubtful:
+        _keep_signs(task, form)
         return None
     straight = [node for node in doubtful if tape.is_affine(node)]
     if straight and suits_dense_simplex(tape):
@@ -59,7 +60,15 @@ def settle_signs(task: Task, form: NormalForm, solve: Solve) -> Verdict | None:
                 return verdict
     if not analyse(tape):
         return task.exhausted()
+    _keep_signs(task, form)
     return bound_scale_free_ratios(task, solve) if has_skipped else None
+
+
+def _keep_signs(task: Task, form: NormalForm) -> None:
+    """A point that misses a row within the tolerance can lie across a pole, and be better than any other by far."""
+    pairs = zip(form.lifted.denominator_nodes, map(task.tape.range, form.denominator_nodes), strict=True)
+    signs = [(typed, (lo >= 0) - (hi <= 0)) for typed, (lo, hi) in pairs]
+    task.ledger.keep_signs(*([typed for typed, sign in signs if sign == side] for side in (1, -1)))
 
 
 def _attracts(hunt: ZeroHunt, zero: Floats) -> Verdict | None:
