@@ -209,3 +209,11 @@ def test_a_tiny_product_of_many_variables_meets_rtol(method):
     result = go.minimize(1e-8 * go.prod(factors @ x), [go.sum(x) == 1], method=method)
     least = 1e-8 * factors.prod(axis=0).min()  # a quasiconcave function is least at a corner
     assert result.success and least * (1 - 2e-6) <= result.bound <= result.fun <= least * (1 + 2e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "sam"])
+def test_a_product_of_variables_in_very_different_units(method):
+    x = go.Variable(2, lb=[1e-9, 1e8], ub=[3e-9, 4e8])
+    y = x / np.array([1e-9, 1e8])
+    result = go.maximize(y[0] * y[1], [y[0] + y[1] <= 5], method=method, max_iter=3000)
+    assert result.success and result.fun == pytest.approx(6.25)

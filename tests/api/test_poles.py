@@ -133,3 +133,9 @@ def test_a_maximum_does_not_hide_a_point_on_a_pole(method):
 def test_a_point_within_the_tolerance_may_not_lie_across_a_pole():
     result = go.minimize(w[0] - w[1] + 0.04 / (w[0] - w[1]), [w[0] >= w[1]], x0=[0.5, 0.5 + 1e-13, 0])
     assert result.success and result.fun == pytest.approx(0.4)
+
+
+def test_the_side_of_a_pole_beside_a_logarithms_zero_is_kept():
+    x = go.Variable(lb=1, ub=2)
+    result = go.minimize(x, [x / (go.log(x - 1) + 3) >= -1], max_iter=3000)
+    assert result.bound <= 1.001  # which is feasible, with a negative denominator

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from globopt._typing import Floats
 
 _ROUNDING = 2 * np.finfo(float).eps
 _FAR_CENTRE = 1e3
+_MIXED_UNITS = 1e3
 _SAFE_PIVOT = 1e-5  # of a Cholesky factor; below it the eigenvalues decide
 _SAFE_BALANCE = 1e-4  # the least ratio of pivots at which directions are rebalanced
 
@@ -29,16 +31,17 @@ class Form:
     rest: Rows
     noise: Floats  # per base, the size of the terms whose rounding its entries carry
 
-    def diagonalise(self) -> tuple[Floats, Floats]:
+    def diagonalise(self, units: Callable[[], Floats]) -> tuple[Floats, Floats]:
         """Return rising weights and rows of directions with ``matrix = directions.T @ diag(weights) @ directions``.
 
         The matrix is first scaled to unit size in every base, so that a weight is dropped only if it is round-off in
-        any units.
+        any units. A product leaves that scaling open, and then the `units` of the bases decide.
         """
         matrix, size = self.matrix, len(self.matrix)
         scale = np.sqrt(self.noise)
         if not scale.all() or np.abs(matrix / scale / scale[:, None]).max() > 4:  # the diagonal does not set the size
-            scale, sizes = np.ones(size), np.maximum(np.abs(matrix), np.diag(self.noise))
+            scale, sizes = 1 / units(), np.maximum(np.abs(matrix), np.diag(self.noise))
+            scale = scale if scale.max() > _MIXED_UNITS * scale.min() else np.ones(size)
             for _ in range(8):  # Ruiz's equilibration
                 largest = (sizes / scale).max(axis=1) / scale
                 scale = scale * np.sqrt(np.where(largest > 0, largest, 1.0))

@@ -160,12 +160,18 @@ class ZeroHunt:
     def _is_round_off(self, search: Ledger, x: Floats) -> bool:
         """Whether a search for the node's least value has left no more than the rounding errors around its point."""
         tape = self.task.tape
-        if search.fun < -_ERRORS * rounding_errors(tape, x)[self.node] and search.tape.is_feasible(x, 0.0):
+
+        def error_at(point: Floats) -> float:  # capped, since it has no end beside a logarithm's zero
+            return float(
+                np.fmin(_ERRORS * rounding_errors(tape, point)[self.node], NEAR_POLE * tape.scales()[self.node])
+            )
+
+        if search.fun < -error_at(x) and search.tape.is_feasible(x, 0.0):
             return False
         lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
         reach = np.minimum(np.nan_to_num(np.maximum(-lo, hi), posinf=0.0), FAR * np.maximum(np.abs(x), 1.0))
-        error = _ERRORS * rounding_errors(tape, np.maximum(np.abs(x), reach))[self.node]
-        return bool(search.bound >= -error and search.fun <= FAR * error)
+        error = error_at(np.maximum(np.abs(x), reach))
+        return search.bound >= -error and search.fun <= FAR * error
 
     def inner_point(self, sign: float) -> Ledger | Verdict:
         """The search for a feasible point where ``sign * node`` is well above zero. It minimises minus that."""

@@ -11,6 +11,7 @@ from globopt._core.tape.analysis import analyse
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.quadratic_blocks import factors, quadratic_blocks
 from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.errors import StructureError
 from globopt.structure.draft import Draft
@@ -49,10 +50,13 @@ class _Gatherer:
         self.draft, self.tape, self.allow_products = draft, draft.tape, allow_products
         self.is_analysed = False
 
-    def sides(self, node: int) -> int:
+    def analysed(self) -> Tape:
         if not self.is_analysed:
             self.is_analysed = analyse(self.tape, 1)
-        return self.tape.needs(node) or BELOW | ABOVE
+        return self.tape
+
+    def sides(self, node: int) -> int:
+        return self.analysed().needs(node) or BELOW | ABOVE
 
     def rewrite(self, node: int, terms: list[int], weights: list[float], width: int) -> Rows | None:
         """The block in its best form, or None if it is best as typed."""
@@ -68,7 +72,7 @@ class _Gatherer:
                 "Write it with sum_squares, which has no such limit."
             )
         form = expand(tape, terms, weights)
-        values, directions = form.diagonalise()
+        values, directions = form.diagonalise(lambda: self.analysed().scales()[form.nodes])
         is_indefinite = len(values) and values[0] < 0 < values[-1]
         may_be_sparse = self.allow_products and len(values) > _LOW_RANK and np.count_nonzero(form.matrix) <= 5 * width
         if may_be_sparse and not is_indefinite and self.sides(node) == BELOW | ABOVE:
