@@ -226,7 +226,7 @@ def client(tmp_path):
         dask.config.set({"distributed.comm.timeouts.connect": "3s", "distributed.deploy.lost-worker-timeout": "1h"}),
     ):
         yield client
-        client.wait_for_workers(2)  # a cluster cannot close while it is replacing a dead worker
+        client.wait_for_workers(2, timeout=60)  # a cluster cannot close while it is replacing a dead worker
 
 
 @posix

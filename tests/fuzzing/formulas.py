@@ -88,12 +88,22 @@ class Formulas:
         tree = ast.fix_missing_locations(_Batched().visit(ast.parse(source, mode="eval")))
         self._code, self._sign = compile(tree, "<case>", "eval"), case.sign
         self._names = _FUNCTIONS | case.data | {"divide": self._divide, "power": self._power}
-        self._names |= {"log": lambda v: np.log(self._inside(v)), "sqrt": lambda v: np.sqrt(self._inside(v))}
-        self._domains, self._denominators = [], []
+        self._names |= {"log": self._log, "sqrt": lambda v: np.sqrt(self._inside(v))}
+        self._domains, self._denominators, self._has_log_of_zero = [], [], False
 
     def _inside(self, v):
         self._domains.append((0.0, v, False))
         return np.maximum(v, 0.0)
+
+    def _log(self, v):
+        self._has_log_of_zero |= bool(np.any(v <= 0))
+        return np.log(self._inside(v))
+
+    def takes_log_of_zero(self, x):
+        """NumPy may still come to a number there, as for exp(log(0)), but the formula has no value."""
+        self._has_log_of_zero = False
+        self(x)
+        return self._has_log_of_zero
 
     def _divide(self, a, b):
         if np.ndim(b) == 3:

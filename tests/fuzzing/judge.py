@@ -102,7 +102,7 @@ def _lies(land, result):
             yield "false value", f"the objective at x is {case.sign * cost!r}"
     if status == "optimal" and not fun - bound <= max(1e-8, 1e-6 * abs(fun)):
         yield "open gap", ""
-    if land.x is not None:
+    if land.x is not None and not land.formulas.takes_log_of_zero(land.x):
         slack = 2e-7 * abs(land.cost) + 3e-9 * min(1.0, land.cost_size) + land.noise(land.x)
         if bound > land.cost + slack:
             kind = "false infeasible" if status == "infeasible" else "false bound"
