@@ -217,3 +217,11 @@ def test_a_product_of_variables_in_very_different_units(method):
     y = x / np.array([1e-9, 1e8])
     result = go.maximize(y[0] * y[1], [y[0] + y[1] <= 5], method=method, max_iter=3000)
     assert result.success and result.fun == pytest.approx(6.25)
+
+
+def test_an_equation_that_meets_a_corner_only_as_typed():
+    x = go.Variable(2, lb=[1000, 1.01e11], ub=[1000.03, 1.05e11])
+    y = x / np.array([0.01, 1e9]) - np.array([1e5, 100])
+    result = go.minimize((y[1] - 1) / (2 * y[1] - 1), [go.sum(y) == 8])
+    assert result.success and result.fun == pytest.approx(4 / 9)
+    assert go.minimize(y[1], [go.sum(y) == 8.001]).status == "infeasible"

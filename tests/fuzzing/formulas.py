@@ -106,17 +106,20 @@ class Formulas:
         return self._has_log_of_zero
 
     def _divide(self, a, b):
-        if np.ndim(b) == 3:
-            self._denominators.append(b[0])
-        return a / b
+        return a / (self._noted(b) if np.ndim(b) == 3 else b)
+
+    def _noted(self, denominator):
+        first = sum(earlier.shape[1] for earlier in self._denominators)
+        self._denominators.append(denominator[0])
+        return denominator if self._factors is None else denominator * self._factors[first:][: denominator.shape[2]]
 
     def _power(self, v, p):
-        if p < 0:
-            self._denominators.append(v[0])
+        v = self._noted(v) if p < 0 else v
         return (v if p == round(p) else self._inside(v)) ** p
 
-    def __call__(self, points):
-        points = np.atleast_2d(points)
+    def __call__(self, points, factors=None):
+        """With `factors`, each denominator is multiplied by its own."""
+        points, self._factors = np.atleast_2d(points), factors
         self._domains, self._denominators = [], []
         self._names["x"] = points[None]
         objective, rows = eval(self._code, self._names)

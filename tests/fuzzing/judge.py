@@ -116,15 +116,19 @@ def _lies(land, result):
 def _false_pole(land, x):
     values = land.blur(x)
     wobble = np.nanmax(np.abs(values.denominators - values.denominators[0]), axis=0, initial=0.0)
-    if not (np.abs(values.denominators[0]) <= 1e-8 * land.denominator_size + 10 * wobble).any():
+    vanishing = np.abs(values.denominators[0]) <= 1e-8 * land.denominator_size + 10 * wobble
+    if not vanishing.any():
         yield "false undefined", f"the denominators there are {_shown(values.denominators[0])}"
-    # A row that divides by the zero has no value at x, so it is enough that it holds somewhere close by.
+    # A row that divides by the zero has no value at x, so it is enough that it holds somewhere close by. Random points
+    # miss the thin wedges in which a denominator is far smaller than its numerator, so it is also made so.
     nearby = land.clip(x + land.unit * land.rng.normal(size=(60, len(x))) * 10 ** land.rng.uniform(-9, -6, (60, 1)))
-    around = land.formulas(nearby)
-    # No random point lies on an equation, but one that is missed on both sides is met in between.
-    crossed = around.equality & (around.excess > 0).any(axis=0) & (around.excess < 0).any(axis=0)
-    if land.violation(x) > 1.01 and (np.where(crossed, 0.0, land.misses(around)).max(axis=1) > 1e-5).all():
-        yield "false undefined", "that point is not feasible"
+    for factor in (1.0, 1e-15):
+        around = land.formulas(nearby, np.where(vanishing, factor, 1.0))
+        # No random point lies on an equation, but one that is missed on both sides is met in between.
+        crossed = around.equality & (around.excess > 0).any(axis=0) & (around.excess < 0).any(axis=0)
+        if land.violation(x) <= 1.01 or (np.where(crossed, 0.0, land.misses(around)).max(axis=1) <= 1e-5).any():
+            return
+    yield "false undefined", "that point is not feasible"
 
 
 def _false_ray(land, result):
@@ -170,7 +174,10 @@ def _disagreements(land, answers):
         # A point far out along a ray is optimal within the tolerances, so those two statuses can both be right.
         if {a.status, b.status} <= {"optimal", "unattained"}:
             noise = sum(land.noise(result.x) for result in (a, b) if result.x is not None)
-            agree = abs(a.fun - b.fun) <= 1e-5 * abs(a.fun) + 1e-6 * land.cost_size + 2e-8 + noise
+            better = min(a, b, key=lambda result: land.case.sign * result.fun)
+            # A point that misses a row by 1e-10 can gain the square root of that.
+            share = 1e-5 if (land.misses(land.formulas(better.x)) > 1e-13).any() else 1e-6
+            agree = abs(a.fun - b.fun) <= 1e-5 * abs(a.fun) + share * land.cost_size + 2e-8 + noise
         else:
             agree = a.status == b.status
         if not agree:

@@ -74,7 +74,7 @@ def _carry_over(earlier: Attempt, opened: Opened) -> None:
     result, task = earlier.result, opened.task
     task.journal.remedies += earlier.opened.task.journal.remedies
     task.ledger.nit = result.nit
-    if result.status != Status.undefined:
+    if result.status not in (Status.undefined, Status.infeasible):
         _offer(opened, result.x)
         task.ledger.certify(min(earlier.opened.task.ledger.bound, result.bound * opened.sign))
 

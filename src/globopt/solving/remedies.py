@@ -19,6 +19,7 @@ from globopt.structure.frame import Frame, rounded
 from globopt.structure.restoration import rounding_errors
 from globopt.tolerances import LOOSE_SHARE
 
+_RUNAWAY = 1e12  # times its nearest bound: from such an entry, that bound would lose its digits
 _FAR_POINT = 100.0  # an entry of the incumbent so far from the origin is worth measuring from
 
 
@@ -95,10 +96,22 @@ def _recentre(attempt: Attempt) -> Frame | None:
     # The move is rounded too, so it must not cost the digits that the gap needs.
     if not rounding_errors(task.ledger.tape, x)[task.ledger.tape.objective] <= task.ledger.gap_allowed(task.ledger.fun):
         return None
-    step = rounded(np.where(np.abs(x) >= _FAR_POINT, x, 0.0))
+    nearest = np.abs(np.clip(0.0, *(ends[: len(x)] for ends in task.ledger.tape.all_limits())))
+    step = rounded(np.where((np.abs(x) >= _FAR_POINT) & (np.abs(x) < _RUNAWAY * np.maximum(nearest, 1.0)), x, 0.0))
     centre = step if form.lifted.shift is None else step + form.lifted.shift
     return Frame(centre, keeps_far_limits=True) if step.any() else None
 
 
+def _allow_for_origin(attempt: Attempt) -> Frame | None:
+    """Rows that meet in one point as typed can miss each other by a round-off that the new origin has magnified."""
+    shift = attempt.opened.form.lifted.shift
+    applies = attempt.result.status == Status.infeasible and shift is not None
+    return attempt.frame._replace(centre=shift, is_loose=True) if applies else None
+
+
 # These remedies lift the model anew, so they come after all the others.
-REFRAMINGS = (("keep the far limits", _keep_far_limits), ("measure from the incumbent", _recentre))
+REFRAMINGS = (
+    ("allow for the origin's round-off", _allow_for_origin),
+    ("keep the far limits", _keep_far_limits),
+    ("measure from the incumbent", _recentre),
+)

@@ -34,11 +34,14 @@ _FAR_LIMIT = 1e4  # scales: a limit so far away is left out at first
 class Frame(NamedTuple):
     centre: Floats | None = None  # in the user's variables; None finds one
     keeps_far_limits: bool = False
+    is_loose: bool = False  # see `lift`; needs a centre
 
 
 def lift_in(model: Model, frame: Frame) -> tuple[Lifted, Tape | None]:
     """The model as lifted, and if far limits were left out, the tape that has them."""
-    lifted = lift(model, frame.centre if frame.centre is not None else _far_ends(model.lb, model.ub))
+    lifted = lift(
+        model, frame.centre if frame.centre is not None else _far_ends(model.lb, model.ub), loosely=frame.is_loose
+    )
     offset, limit = lifted.tape.magnitudes()
     if frame.centre is None and max(offset, limit) >= _LARGE_OFFSET and (centre := _centre(lifted.tape)) is not None:
         lifted = lift(model, centre if lifted.shift is None else centre + lifted.shift)

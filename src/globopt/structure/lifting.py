@@ -38,8 +38,9 @@ class Lifted(NamedTuple):
     denominator_nodes: list[int]
 
 
-def lift(model: Model, shift: Floats | None = None) -> Lifted:
-    graph = TapeBuilder(model.lb, model.ub) if shift is None else TapeBuilder(*_shifted_bounds(model, shift))
+def lift(model: Model, shift: Floats | None = None, *, loosely: bool = False) -> Lifted:
+    """Inequalities are widened by the round-off that the shift hides; `loosely`, bounds and equations too."""
+    graph = TapeBuilder(*((model.lb, model.ub) if shift is None else _shifted_bounds(model, shift, loosely)))
     lifter = _Lifter(model, graph, shift)
     objective, sides = model.fold(lifter)
     for constraint, (lhs, rhs) in zip(model.constraints, sides, strict=True):
@@ -48,18 +49,21 @@ def lift(model: Model, shift: Floats | None = None) -> Lifted:
             lhs, rhs, at_most, at_least = rhs, lhs, at_least, at_most
         # A constant side stays a bound, since its size sets the row's tolerance.
         rows, bound = (lhs, rhs.offsets()) if rhs.is_constant else (lhs - rhs, 0.0)
-        if shift is not None and at_most != at_least:
-            bound = bound + (1 if at_most else -1) * _shift_rounding(rows, shift) * (rows.offsets() != bound)
-        graph.require(rows, bound if at_least else -math.inf, bound if at_most else math.inf)
+        slack: Floats | float = 0.0
+        if shift is not None and (loosely or at_most != at_least):
+            slack = _shift_rounding(rows, shift) * (loosely or rows.offsets() != bound)
+        graph.require(rows, bound - slack if at_least else -math.inf, bound + slack if at_most else math.inf)
     if model.sense == "max":
         objective = objective.scale(-1.0)
     tape, nodes = compile_graph(graph, objective, list(lifter.denominators))
     return Lifted(tape, shift, list(lifter.denominators.values()), nodes)
 
 
-def _shifted_bounds(model: Model, shift: Floats) -> tuple[Floats, Floats]:
+def _shifted_bounds(model: Model, shift: Floats, loosely: bool) -> tuple[Floats, Floats]:
     """Rounded outward where the subtraction is not exact."""
     lower, upper = model.lb - shift, model.ub - shift
+    if loosely:
+        return lower - 2 * FEW_ROUNDINGS * np.abs(shift), upper + 2 * FEW_ROUNDINGS * np.abs(shift)
     return (
         np.where(lower + shift == model.lb, lower, np.nextafter(lower, -math.inf)),
         np.where(upper + shift == model.ub, upper, np.nextafter(upper, math.inf)),
