@@ -9,6 +9,7 @@ from fuzzing.formulas import Formulas
 
 _SAMPLES, _RESTORED = 1500, 24
 _HUGE = 1e5
+_ON_POLE = 1e-13  # of a denominator's size: round-off decides its sign, so the point refutes nothing
 _ON_EQUALITY = 1e-14  # of a row's size. An inequality must hold exactly.
 
 
@@ -61,6 +62,7 @@ class Landscape:
         poles = (values.denominators == 0).any(axis=1)
         if (feasible & poles).any():
             self.pole = points[np.argmax(feasible & poles)]
+        poles = (np.abs(values.denominators) <= _ON_POLE * self.denominator_size).any(axis=1)
         costs = np.where(feasible & ~poles & np.isfinite(values.cost), values.cost, np.inf)
         best = np.argmin(costs)
         if costs[best] < self.cost and self._is_on_equalities(points[best]):

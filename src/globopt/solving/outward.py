@@ -32,7 +32,7 @@ def may_lie_far_out(task: Task, verdict: Verdict) -> bool:
     is_closed = ledger.fun - ledger.bound <= max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
     # Without convexity, a ray that never gets there says little about other points.
     is_convex = task.journal.method in ("convex", "dinkelbach") or not tape.nonconvex_nodes()
-    return is_closed and (is_convex or never_zero(tape, tape.objective)) and np.count_nonzero(_outward(task)) > 0
+    return is_closed and (is_convex or never_zero(tape, tape.objective)) and bool(np.count_nonzero(_outward(task)))
 
 
 def _outward(task: Task) -> Floats:
