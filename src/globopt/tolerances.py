@@ -13,6 +13,7 @@ ATOL_FLOOR = 1e-5  # of the objective's terms: its least size, where the constra
 STRICT_SHARE = 1e-3  # of feas_tol, in a search: a point that is only nearly feasible can be far too good
 LOOSE_SHARE = 0.5  # of feas_tol, for a search that finds no other way to finish
 CHECK_ROUND_OFF = 4e-15  # of the terms of a row with a side of 0, in the last check
+SWALLOWED = 1e-3  # the most that this excuses in an inequality
 MINIMISER_MISS = 1e-8  # the miss of a convex problem's minimiser, if a proof is to rest on where it lies
 
 # Round-off. Each moves a bound outward by this share of the terms that it was computed from.

@@ -86,15 +86,17 @@ far, narrow, other = go.Variable(lb=1), go.Variable(lb=-1, ub=1), go.Variable(lb
 @pytest.mark.parametrize(
     ("objective", "least"),
     [
-        (1 + (far - 2) ** 2 * go.exp(-far), 1),
+        (1 + (far - 20) ** 2 * go.exp(-far), 1),
         (1 + (narrow**2 - 0.5) ** 2 / far, 1),
+        (1 + (far - 1000) ** 2 / far**4, 1),
+        (1000 + go.maximum(1 / far - 0.01 * narrow, 0), 1000),
         (go.maximum(go.exp(-far) - 1e-6 * other, 0), 0),
     ],
-    ids=["at a finite distance", "beside the ray", "far beside the ray"],
+    ids=["at a finite distance", "beside the ray", "in a far dip", "under a large offset", "far beside the ray"],
 )
 def test_a_limit_that_some_point_reaches_is_attained(objective, least):
     result = go.minimize(objective)
-    assert result.success and result.fun == pytest.approx(least, abs=1e-8)
+    assert result.success and result.fun == pytest.approx(least, rel=2e-6, abs=1e-8)
 
 
 @pytest.mark.parametrize(

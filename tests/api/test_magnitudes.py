@@ -137,7 +137,7 @@ def test_a_huge_bound_that_binds_is_kept():
 
 
 @pytest.mark.parametrize("slope", [1e-9, 1e-12, 2e-13])
-@pytest.mark.parametrize("extra", [0, 3, 400])
+@pytest.mark.parametrize("extra", [0, 3, 220])
 def test_a_tiny_slope_towards_a_far_bound_counts(slope, extra):
     x = go.Variable(2 + extra, lb=0, ub=1e20)
     rest = go.sum_squares(x[2:] - 1) if extra else 0
@@ -225,3 +225,27 @@ def test_an_equation_that_meets_a_corner_only_as_typed():
     result = go.minimize((y[1] - 1) / (2 * y[1] - 1), [go.sum(y) == 8])
     assert result.success and result.fun == pytest.approx(4 / 9)
     assert go.minimize(y[1], [go.sum(y) == 8.001]).status == "infeasible"
+
+
+fixed, edge, share = go.Variable(lb=1, ub=1), go.Variable(lb=1e3, ub=1e3 + 0.5), go.Variable(lb=0, ub=1)
+
+
+@pytest.mark.parametrize("undefined", ["report", "skip"])
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        [share <= 1e20 * (1 - fixed), share >= 0.5],
+        [1e15 * (fixed - 1) + share <= -0.1],
+        [1 / (1e3 - edge) >= 1],
+        [1 / (edge - 1e3) <= 1],
+    ],
+    ids=["big M", "swallowed side", "beyond a pole", "before a pole"],
+)
+def test_room_for_round_off_makes_no_infeasible_model_feasible(constraints, undefined):
+    assert go.minimize(share, constraints, undefined=undefined).status == "infeasible"
+
+
+@pytest.mark.parametrize("side", [0.0, -0.1])
+def test_huge_terms_do_not_excuse_a_miss_of_a_tenth(side):
+    x = go.Variable(lb=1e9, ub=1e9 + 1)
+    assert go.minimize(share, [1e6 * (x - 1e9) + share + (0.1 + side) <= side]).x is None

@@ -139,3 +139,14 @@ def test_the_side_of_a_pole_beside_a_logarithms_zero_is_kept():
     x = go.Variable(lb=1, ub=2)
     result = go.minimize(x, [x / (go.log(x - 1) + 3) >= -1], max_iter=3000)
     assert result.bound <= 1.001  # which is feasible, with a negative denominator
+
+
+def test_a_shallow_change_of_sign_is_not_round_off():
+    x, y = go.Variable(lb=0, ub=2e3), go.Variable(2, lb=0, ub=2e6)
+    assert go.minimize(1 / (x * x - 2e3 * x + 1e6 - 1e-8)).status == "undefined"
+    assert go.minimize(1 / (y[0] * y[1] - 1e12), [y >= [1e6 - 1e-8, 1e6]]).status == "undefined"
+
+
+def test_a_search_that_ends_among_subnormal_numbers_keeps_a_valid_bound():
+    x = go.Variable(lb=0, ub=1)
+    assert go.minimize(1 / x**0.0001 + go.log(x), max_iter=3000).bound <= 1e4 * (1 - math.log(1e4))

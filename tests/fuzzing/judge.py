@@ -124,6 +124,8 @@ def _false_pole(land, x):
     nearby = land.clip(x + land.unit * land.rng.normal(size=(60, len(x))) * 10 ** land.rng.uniform(-9, -6, (60, 1)))
     for factor in (1.0, 1e-15):
         around = land.formulas(nearby, np.where(vanishing, factor, 1.0))
+        if (around.denominators == 0).all(axis=0).any():  # no point nearby has a value
+            return
         # No random point lies on an equation, but one that is missed on both sides is met in between.
         crossed = around.equality & (around.excess > 0).any(axis=0) & (around.excess < 0).any(axis=0)
         if land.violation(x) <= 1.01 or (np.where(crossed, 0.0, land.misses(around)).max(axis=1) <= 1e-5).any():

@@ -62,12 +62,14 @@ class Landscape:
         poles = (values.denominators == 0).any(axis=1)
         if (feasible & poles).any():
             self.pole = points[np.argmax(feasible & poles)]
-        poles = (np.abs(values.denominators) <= _ON_POLE * self.denominator_size).any(axis=1)
-        costs = np.where(feasible & ~poles & np.isfinite(values.cost), values.cost, np.inf)
+        costs = np.where(feasible & self._is_off_poles(values) & np.isfinite(values.cost), values.cost, np.inf)
         best = np.argmin(costs)
         if costs[best] < self.cost and self._is_on_equalities(points[best]):
             self.x, self.cost = points[best], float(costs[best])
         return costs
+
+    def _is_off_poles(self, values):
+        return (np.abs(values.denominators) > _ON_POLE * self.denominator_size).all(axis=1)
 
     def _is_on_equalities(self, x):
         """A small miss is not enough: ``y**2 == 0`` misses by 1e-16 at a distance of 1e-8."""
@@ -157,7 +159,7 @@ class Landscape:
         least = []
         for distance in (1e-4, 1e-7, 1e-10):
             values = self.formulas(self.clip(pole + distance * steps))
-            usable = (self.misses(values) <= 0).all(axis=1) & (values.denominators != 0).all(axis=1)
+            usable = (self.misses(values) <= 0).all(axis=1) & self._is_off_poles(values)
             least.append(np.where(usable & ~np.isnan(values.cost), values.cost, np.inf).min())
         return least[2] == np.inf or least[2] - least[1] > 0.5 * abs(least[1] - least[0]) + 1e-6 * self.cost_size
 

@@ -16,13 +16,13 @@ from globopt.errors import ModelError
 from globopt.modeling.algebra import Algebra
 from globopt.modeling.constraint import Constraint
 from globopt.modeling.data import frozen, real_array
-from globopt.modeling.expression import MAX_SIZE, Expression, Variable
+from globopt.modeling.expression import MAX_SIZE, Constant, Expression, Variable
 from globopt.modeling.graph import Flat, flatten, rebuild
 from globopt.modeling.intake import checked_objective, roots, sides_of, unnested, with_scipy_converted
 from globopt.modeling.operators import as_expression
 from globopt.modeling.schedule import Schedule
 from globopt.modeling.tolerance import allowance
-from globopt.tolerances import DEFAULT_FEAS_TOL
+from globopt.tolerances import DEFAULT_FEAS_TOL, SWALLOWED
 
 
 class Judgement(NamedTuple):
@@ -111,8 +111,8 @@ class Model:
     def check(self, x: Any, feas_tol: float = DEFAULT_FEAS_TOL, *, strictly: bool = False) -> Judgement:
         """Judge a point by the formula as typed. Term sizes cost a second pass, made only where they decide.
 
-        A row with a side of 0 has only its terms to be measured by, so it may miss by their round-off, but not
-        `strictly`.
+        A row that is compared with a constant 0 has only its terms to be measured by, so it may miss by their
+        round-off, but not `strictly`.
         """
         point = self._point(x)
         with np.errstate(all="ignore"):
@@ -178,9 +178,16 @@ class Model:
                     allowed = feas_tol * sides
                 else:
                     terms = np.nan_to_num(sizes[2 * i + 1] + sizes[2 * i + 2], posinf=0)
-                    allowed = allowance(sides, terms, feas_tol, not strictly and (lhs == 0) | (rhs == 0))
+                    excuse = 0.0 if strictly else _most_round_off(constraint, lhs, rhs)
+                    allowed = allowance(sides, terms, feas_tol, excuse)
                 feasible = not np.count_nonzero(miss > allowed)
         return float(values[0][0] if self.objective.shape else values[0]), violation, feasible
+
+
+def _most_round_off(constraint: Constraint, lhs: Any, rhs: Any) -> Any:
+    """The most that each row is excused. An inequality can be met from inside, so it gets little."""
+    has_zero = (isinstance(constraint.lhs, Constant) & (lhs == 0)) | (isinstance(constraint.rhs, Constant) & (rhs == 0))
+    return np.where(has_zero, math.inf if constraint.relation == "==" else SWALLOWED, 0.0)
 
 
 def _joined(bounds: list[Floats]) -> Floats:

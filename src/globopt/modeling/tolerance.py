@@ -9,9 +9,11 @@ import numpy as np
 from globopt.tolerances import CHECK_ROUND_OFF
 
 
-def allowance(sides: Any, term_size: Any, feas_tol: float, is_excused: Any = True) -> Any:
-    """The miss allowed to rows whose larger side has the magnitude ``sides``. Some are excused round-off."""
-    return feas_tol * np.maximum(sides, np.minimum(1.0, term_size)) + is_excused * CHECK_ROUND_OFF * term_size
+def allowance(sides: Any, term_size: Any, feas_tol: float, most_round_off: Any = np.inf) -> Any:
+    """The miss allowed to rows whose larger side has the magnitude ``sides``. Some round-off is excused."""
+    return feas_tol * np.maximum(sides, np.minimum(1.0, term_size)) + np.minimum(
+        CHECK_ROUND_OFF * term_size, most_round_off
+    )
 
 
 def curved_term_size(value: Any, first_order: Any) -> Any:

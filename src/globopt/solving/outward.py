@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from globopt._core.codes import Op
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.rows import Rows
 from globopt._typing import Floats
@@ -13,16 +14,16 @@ from globopt.errors import StructureError
 from globopt.methods.shared.rays import follow, unattained
 from globopt.methods.task import Method, Task, Verdict
 from globopt.solving import choice
-from globopt.solving.domains.zeros import side_task
+from globopt.solving.domains.zeros import base_of, side_task
 from globopt.structure.asymptotes import Asymptote
 from globopt.structure.draft import Draft
 from globopt.structure.signs import never_zero
 from globopt.tolerances import CUTOFF_MARGIN, FEW_ROUNDINGS
 
 _FAR_STEP = 10.0  # times the incumbent's distance: a look that spares most problems the expansion
-_DISTANCES = (0.0, *(2.0**k for k in range(-4, 60)))  # along a ray: places for the edge of a box
-_CLEAR_EXCESS = 1e-4  # of the limit, or of the excess at the ray's start: an excess that a search can prove
-_EXCESS_GAP, _MOST_STEPS = 1e-3, 3000  # of that search; the gap is a share of the excess
+_DISTANCES = (0.0, *(2.0 ** (k / 2) for k in range(-8, 120)))  # along a ray: places for the edge of a box
+_CLEAR_EXCESS = 1e-8  # of the limit, or of the excess at the ray's start: an excess that a search can prove
+_EXCESS_GAP, _MOST_STEPS = 0.1, 3000  # of that search; the gap is a share of the excess
 
 
 def may_lie_far_out(task: Task, verdict: Verdict) -> bool:
@@ -54,7 +55,7 @@ def follow_outward(task: Task, _: Method | None) -> Verdict | None:
             # From the incumbent itself, which may be very far out, the terms can overflow.
             for found in filter(None, (follow(task, start, ray) for start in (x - ray, x))):
                 if found.is_approached and ledger.bound - slack <= found.limit <= fun + FEW_ROUNDINGS * abs(fun):
-                    is_missed = _never_equals(task, found.limit) or _falls_short_nearby(task, found)
+                    is_missed = _is_never_reached(task, found)
                     return unattained(task, found._replace(limit=max(found.limit, ledger.bound))) if is_missed else None
     return None
 
@@ -67,11 +68,15 @@ def _is_level(value: float, other: float) -> bool:
     return abs(value - other) < CUTOFF_MARGIN * abs(other)
 
 
-def _never_equals(task: Task, limit: float) -> bool:
-    """By the objective's form: it is the limit plus something that is never zero."""
+def _is_never_reached(task: Task, found: Asymptote) -> bool:
     draft = Draft(task.tape)
-    draft.commit(task.tape.rows((task.tape.objective,)) - Rows.constant(limit))
-    return analyse(draft.tape) and never_zero(draft.tape, draft.tape.objective)
+    draft.commit(task.tape.rows((task.tape.objective,)) - Rows.constant(found.limit))
+    excess = draft.tape
+    if analyse(excess) and never_zero(excess, excess.objective):
+        return True
+    # A factor may vanish beyond the reach of the search, as in 1 + (x - 20)**2 * exp(-x).
+    base = base_of(excess, excess.objective)
+    return excess.kind(base) != Op.PRODUCT and _falls_short_nearby(task, found)
 
 
 def _falls_short_nearby(task: Task, found: Asymptote) -> bool:
@@ -84,6 +89,8 @@ def _falls_short_nearby(task: Task, found: Asymptote) -> bool:
     excess = np.array([_value(task, point) for point in points]) - limit
     clear = np.flatnonzero(excess >= _CLEAR_EXCESS * max(abs(limit), excess[0]))
     place = clear[-1] if len(clear) else 0
+    if (np.diff(excess[place:]) > CUTOFF_MARGIN * max(abs(limit), excess[place])).any():
+        return False  # the ray dips on its way
     edge, draft = points[place], Draft(tape)
     for j in np.flatnonzero(found.direction).tolist():
         lower, upper = tape.limits(j)

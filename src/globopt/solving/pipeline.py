@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from globopt._core.base.clock import Clock, OutOfMemory, OutOfTime
 from globopt._core.codes import Stop
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.rows import Rows
 from globopt._typing import Floats
 from globopt.errors import ModelError, StructureError
 from globopt.methods.task import Method, Verdict
@@ -15,10 +18,14 @@ from globopt.modeling.model import Model
 from globopt.options import Options
 from globopt.result import Result, Status
 from globopt.solving import choice
+from globopt.solving.domains.zeros import side_task
 from globopt.solving.monitor import Monitor
 from globopt.solving.prepared import Opened, open_model, prove_domains
 from globopt.solving.remedies import Attempt, apply_remedies, next_frame
+from globopt.structure.draft import Draft
 from globopt.structure.frame import Frame
+
+_MOST_STEPS = 3000  # of the search for a point that round-off has hidden
 
 
 def solve(model: Model, options: Options, method: Method | None = None) -> Result:
@@ -53,6 +60,9 @@ def _solve_in_frames(model: Model, options: Options, method: Method | None, cloc
         _offer(opened, options.x0)
         if earlier is not None:
             _carry_over(earlier, opened)
+        if frame.is_loose and earlier is not None and not _has_hidden_point(model, earlier, opened):
+            monitor.follow(earlier.opened)
+            return earlier.result
         try:
             result = monitor.finish(settle(opened, method))
         except StructureError:
@@ -62,6 +72,25 @@ def _solve_in_frames(model: Model, options: Options, method: Method | None, cloc
         earlier = Attempt(frame, opened, result)
         frame = next_frame(earlier)
     return result
+
+
+def _has_hidden_point(model: Model, infeasible: Attempt, loose: Opened) -> bool:
+    """Whether a search of the loose frame finds a point that is feasible as typed, off all poles, with no excuse."""
+    (tape, shift, *_), task = infeasible.opened.form.lifted, loose.task
+    if loose.form.is_empty or shift is None:
+        return False
+    draft = Draft(task.tape)
+    draft.commit(Rows.constant(0.0))
+    side = side_task(task, draft.tape, 1.0, 1.0)
+    side.ledger.max_iter = _MOST_STEPS
+    with suppress(StructureError, OutOfTime, OutOfMemory):
+        if analyse(draft.tape):
+            choice.search(side)
+    if side.ledger.x is None:
+        return False
+    x = np.clip(side.ledger.x + shift, model.lb, model.ub)
+    is_feasible = model.check(x, task.options.feas_tol, strictly=True).is_feasible
+    return is_feasible and bool(np.isfinite(tape.values(x - shift)).all())
 
 
 def _offer(opened: Opened, x: Floats | None) -> None:

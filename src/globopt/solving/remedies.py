@@ -105,7 +105,9 @@ def _recentre(attempt: Attempt) -> Frame | None:
 def _allow_for_origin(attempt: Attempt) -> Frame | None:
     """Rows that meet in one point as typed can miss each other by a round-off that the new origin has magnified."""
     shift = attempt.opened.form.lifted.shift
-    applies = attempt.result.status == Status.infeasible and shift is not None
+    applies = (
+        attempt.result.status == Status.infeasible and shift is not None and not attempt.opened.task.tape.functions
+    )
     return attempt.frame._replace(centre=shift, is_loose=True) if applies else None
 
 

@@ -19,6 +19,7 @@ from globopt.tolerances import CLEAR_FALL, FEW_ROUNDINGS
 
 _STEPS = (0.0, *(3.0**k for k in range(-2, 10)), *(10.0**k for k in range(5, 20)))  # tried as a ray's start
 _NEARLY_FLAT = 1e-7  # of its terms: a slope that may be a solver's inaccuracy, which a nearby ray does not have
+_SAME_RAY = 1e-11  # in scales, for rays of about one scale
 _MOST_TILT = 1e-3  # the largest relative change in a ray that makes it another
 _TANGENT_DISTANCES = (1e6, 1e3, 1.0)  # at which a black box is asked for a tangent
 
@@ -75,11 +76,14 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, scales: Floats, toleran
     if not (np.isfinite(x).all() and 0 < speed.max(initial=0.0) < math.inf):
         return None
     x, parts = np.clip(x, lower[:n], upper[:n]), _AffineParts(tape)
-    direction = direction * 2.0 ** -math.frexp(speed.max())[1]  # exact, so that exact zeros of slopes stay
+    direction = np.ldexp(direction, -math.frexp(speed.max())[1])  # exact, so that exact zeros of slopes stay
     cleaned = np.where(speed > _NEARLY_FLAT * speed.max(), direction, 0.0)
     straight = parts.straightened(cleaned)
     rays = [ray for ray in (straight, None if np.array_equal(cleaned, direction) else cleaned) if ray is not None]
-    found = (_along(tape, parts, x, ray, tolerance) for ray in (*rays, direction))
+    rays.append(direction)
+    if straight is not None:  # what sets so close a ray apart is a solver's round-off, and proves nothing
+        rays = [ray for ray in rays if ray is straight or (np.abs(ray - straight) / scales[:n]).max() > _SAME_RAY]
+    found = (_along(tape, parts, x, ray, tolerance) for ray in rays)
     return min(filter(None, found), key=lambda asymptote: asymptote.limit, default=None)
 
 

@@ -30,15 +30,23 @@ def follow(task: Task, start: Floats, ray: Floats) -> Asymptote | None:
 
 def unbounded_along(task: Task, starts: Iterable[Floats | None], rays: Iterable[Floats]) -> Verdict | None:
     """The verdict ``unbounded``, if one of the rays shows it."""
-    points = [start for start in starts if start is not None]
+    points, faint = [start for start in starts if start is not None], None
     for ray in rays:
-        for start in points:
-            found = follow(task, start, ray)
-            if found is not None and found.limit == -math.inf:
-                return unbounded(task, found)
+        for found in filter(None, (follow(task, start, ray) for start in points)):
+            if found.limit == -math.inf:
+                if task.tape.functions or _falls_in_sight(task, found):
+                    return unbounded(task, found)
+                faint = faint or found
         if task.ledger.clock.is_over():
             break
-    return None
+    return None if faint is None else unbounded(task, faint)
+
+
+def _falls_in_sight(task: Task, found: Asymptote) -> bool:
+    """A ray whose fall rests on a tiny slope is as true as any, but shows the user little."""
+    tape = task.ledger.tape
+    near, far = (tape.values(found.start + step * found.direction)[tape.objective] for step in (0.0, _FAR_OUT))
+    return not far >= near
 
 
 def unbounded(task: Task, found: Asymptote) -> Verdict:

@@ -151,6 +151,8 @@ class ZeroHunt:
             if not tape.range(self.node)[0] < 0 < tape.range(self.node)[1]:
                 break
             ledger = self.minimise(self.problem(sign, -scale), _LEAST_GAP * scale, most_steps=_MOST_STEPS)
+            if isinstance(ledger, Ledger) and (x := ledger.x) is not None and ledger.bound < 0 <= ledger.fun:
+                ledger = self.minimise(self.problem(sign, -scale), self._error_at(x), x, _MOST_STEPS)  # a shallow dip
             if isinstance(ledger, Verdict):
                 return ledger
             if ledger.x is not None and self._is_round_off(ledger, ledger.x):
@@ -160,18 +162,17 @@ class ZeroHunt:
     def _is_round_off(self, search: Ledger, x: Floats) -> bool:
         """Whether a search for the node's least value has left no more than the rounding errors around its point."""
         tape = self.task.tape
-
-        def error_at(point: Floats) -> float:  # capped, since it has no end beside a logarithm's zero
-            return float(
-                np.fmin(_ERRORS * rounding_errors(tape, point)[self.node], NEAR_POLE * tape.scales()[self.node])
-            )
-
-        if search.fun < -error_at(x) and search.tape.is_feasible(x, 0.0):
+        if search.fun < -self._error_at(x) and search.tape.is_feasible(x, 0.0):
             return False
         lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
         reach = np.minimum(np.nan_to_num(np.maximum(-lo, hi), posinf=0.0), FAR * np.maximum(np.abs(x), 1.0))
-        error = error_at(np.maximum(np.abs(x), reach))
+        error = _ERRORS * self._error_at(np.maximum(np.abs(x), reach))
         return search.bound >= -error and search.fun <= FAR * error
+
+    def _error_at(self, x: Floats) -> float:
+        """The node's rounding error. It is capped, since it has no end beside a logarithm's zero."""
+        tape = self.task.tape
+        return float(np.fmin(rounding_errors(tape, x)[self.node], NEAR_POLE * tape.scales()[self.node]))
 
     def inner_point(self, sign: float) -> Ledger | Verdict:
         """The search for a feasible point where ``sign * node`` is well above zero. It minimises minus that."""
