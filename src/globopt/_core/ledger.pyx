@@ -17,6 +17,7 @@ cdef long PATIENCE = 5000  # steps for a gap within RESOLUTION
 cdef long MOST_STEPS_ASTRAY = 100
 cdef double NEARLY_ZERO = 1e-9
 cdef double MOST_REFINEMENT = 1e-3  # of atol, for a value that is clearly not 0
+cdef double MOST_OVERSTATEMENT = 1e6
 cdef double CLOSE = 1e-4  # scales: an objective that keeps its sign this far around a point is clearly not 0
 cdef double CLEAR_GAP = 1e-9  # of the objective's terms: a gap that round-off allows
 
@@ -112,7 +113,8 @@ cdef class Ledger:
             atol = promised = min(atol, ATOL_SHARE * size) if size > 0.0 else atol
             if fabs(value) > 10.0 * atol:  # clearly not 0, so rtol can be met if round-off allows
                 atol = min(atol, max(MOST_REFINEMENT * atol, CLEAR_GAP * terms))
-            if atol > self.rtol * fabs(value):  # an enclosure over many variables can overstate the size by far
+            # An enclosure over many variables can overstate the size by far. Still smaller values are early incumbents.
+            if self.rtol * fabs(value) < atol < MOST_OVERSTATEMENT * fabs(value):
                 values = around(self, z.data(), True)
                 atol = min(atol, CLEAR_GAP * fabs(value)) if values.lo > 0.0 or values.hi < 0.0 else atol
         is_astray = self.fenced is not None and not is_feasible(self.fenced, z.data(), self.tolerance)
