@@ -20,6 +20,7 @@ MINIMISER_MISS = 1e-8  # the miss of a convex problem's minimiser, if a proof is
 FEW_ROUNDINGS = 4.5e-16  # a few operations
 CUTOFF_MARGIN = 1e-12  # a level that is derived from the incumbent
 INFEASIBLE_MARGIN = 1e-12  # what multipliers must prove above 0 to show that no point is feasible
+LOOSE_MARGIN = 1e-13  # a row's constant side, in the search for a point that round-off has hidden
 ENCLOSING_MARGIN = 1e-9  # the edges and the ceiling of a first simplex
 INSIDE_MARGIN = 1e-6  # of a constraint's level: a minimiser that counts as strictly inside
 SHORT_OF_SINGULAR = 1e-9  # of the multiple of a constraint that would leave an objective only just convex

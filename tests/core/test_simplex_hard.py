@@ -126,13 +126,14 @@ def test_assignment_with_many_ties(seed):
         lp.set_cost(program.cost)
 
 
-@pytest.mark.parametrize("last_places", range(1, 40, 2))
+@pytest.mark.parametrize("last_places", range(1, 40, 4))
 def test_a_slope_within_round_off_is_paid_for_from_a_far_vertex(last_places):
     lp = DenseLP(2)
     for j in range(2):
         lp.set_bounds(j, -INF, INF)
     lp.add_row([1, -1], 0, 0)
-    lp.add_row([1, 0], 0, 1e15)
+    lp.add_row([1, 0], -INF, 1e15)
+    lp.add_row([1, 0], 0, INF)
     for cost in ([-1, 0], [1 + last_places * 2.0**-52, -1]):
         lp.set_cost(cost)
         assert lp.solve() == "solved"

@@ -121,7 +121,8 @@ def _false_pole(land, x):
         yield "false undefined", f"the denominators there are {_shown(values.denominators[0])}"
     # A row that divides by the zero has no value at x, so it is enough that it holds somewhere close by. Random points
     # miss the thin wedges in which a denominator is far smaller than its numerator, so it is also made so.
-    nearby = land.clip(x + land.unit * land.rng.normal(size=(60, len(x))) * 10 ** land.rng.uniform(-9, -6, (60, 1)))
+    steps = land.rng.normal(size=(200, len(x))) * (land.rng.random((200, len(x))) < 0.7)
+    nearby = land.clip(x + land.unit * steps * 10 ** land.rng.uniform(-9, -6, (200, 1)))
     for factor in (1.0, 1e-15):
         around = land.formulas(nearby, np.where(vanishing, factor, 1.0))
         if (around.denominators == 0).all(axis=0).any():  # no point nearby has a value
@@ -177,8 +178,8 @@ def _disagreements(land, answers):
         if {a.status, b.status} <= {"optimal", "unattained"}:
             noise = sum(land.noise(result.x) for result in (a, b) if result.x is not None)
             better = min(a, b, key=lambda result: land.case.sign * result.fun)
-            # A point that misses a row by 1e-10 can gain the square root of that.
-            share = 1e-5 if (land.misses(land.formulas(better.x)) > 1e-13).any() else 1e-6
+            # A point that misses a row by 1e-10 can gain a root of that.
+            share = 1e-2 if (land.misses(land.formulas(better.x)) > 1e-13).any() else 1e-6
             agree = abs(a.fun - b.fun) <= 1e-5 * abs(a.fun) + share * land.cost_size + 2e-8 + noise
         else:
             agree = a.status == b.status

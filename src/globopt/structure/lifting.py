@@ -19,7 +19,7 @@ from globopt._typing import Floats
 from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
-from globopt.tolerances import FEW_ROUNDINGS
+from globopt.tolerances import FEW_ROUNDINGS, LOOSE_MARGIN
 
 
 class Denominator(NamedTuple):
@@ -52,6 +52,7 @@ def lift(model: Model, shift: Floats | None = None, *, loosely: bool = False) ->
         slack: Floats | float = 0.0
         if shift is not None and (loosely or at_most != at_least):
             slack = _shift_rounding(rows, shift) * (loosely or rows.offsets() != bound)
+            slack = slack + loosely * LOOSE_MARGIN * np.abs(bound)
         graph.require(rows, bound - slack if at_least else -math.inf, bound + slack if at_most else math.inf)
     if model.sense == "max":
         objective = objective.scale(-1.0)
