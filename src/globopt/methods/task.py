@@ -45,6 +45,7 @@ class Journal:
     first: str = ""  # the method that was named, or else the first that ran
     method: str = ""  # the one at work
     reason: str = ""  # why it took over
+    has_domains: bool = False  # they are proved: no pole is left to report, in this frame or a later one
     remedies: list[str] = field(default_factory=list)
     steps: set[str] = field(default_factory=set)  # those of this attempt that the next method need not repeat
 

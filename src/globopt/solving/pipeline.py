@@ -102,6 +102,7 @@ def _offer(opened: Opened, x: Floats | None) -> None:
 def _carry_over(earlier: Attempt, opened: Opened) -> None:
     result, task = earlier.result, opened.task
     task.journal.remedies += earlier.opened.task.journal.remedies
+    task.journal.has_domains = earlier.opened.task.journal.has_domains
     task.ledger.nit = result.nit
     if result.status not in (Status.undefined, Status.infeasible):
         _offer(opened, result.x)
@@ -109,10 +110,13 @@ def _carry_over(earlier: Attempt, opened: Opened) -> None:
 
 
 def settle(opened: Opened, method: Method | None) -> Verdict:
+    journal = opened.task.journal
     try:
         prepared = prove_domains(opened)
         if isinstance(prepared, Verdict):
-            return prepared
+            is_doubtful = prepared.status == Status.undefined and journal.has_domains
+            return Verdict(Stop.STUCK) if is_doubtful else prepared
+        journal.has_domains = True
         return apply_remedies(prepared, method, choice.search(prepared.attempt(), method))
     except OutOfTime:
         return Verdict(Stop.TIME)
