@@ -249,3 +249,10 @@ def test_room_for_round_off_makes_no_infeasible_model_feasible(constraints, unde
 def test_huge_terms_do_not_excuse_a_miss_of_a_tenth(side):
     x = go.Variable(lb=1e9, ub=1e9 + 1)
     assert go.minimize(share, [1e6 * (x - 1e9) + share + (0.1 + side) <= side]).x is None
+
+
+def test_a_tiny_negative_value_under_wide_bounds_meets_rtol():
+    x = go.Variable(2, lb=-1e3, ub=1e3)
+    y = np.array([[0.6, 0.8], [-0.8, 0.6]]) @ (1e6 * x)
+    result = go.minimize(1e-8 * (go.sum(y**4) - 2 * go.sum_squares(y)), max_iter=20_000)
+    assert result.success and -2.00002e-8 <= result.bound <= result.fun <= -1.99998e-8

@@ -63,13 +63,14 @@ cdef bint is_feasible(Tape tape, const double* x, double tolerance) except -1 no
     return tape.satisfies(z.data(), tolerance)
 
 
-cdef Interval around(Ledger ledger, const double* z, bint closely) except * nogil:
-    """The objective's values all around a point, or close to it. Wide bounds can hide that they are tiny."""
+cdef Interval around(Ledger ledger, const double* z, double share, double scales) except * nogil:
+    """The objective's values as each entry moves by a share of itself, or if that is more, of so many scales (of 1 if
+    `scales` is negative). Wide bounds can hide that they are tiny."""
     cdef vector[double] lo = ledger.tape.lower, hi = ledger.tape.upper
     cdef double reach
     cdef int j
     for j in range(ledger.tape.n):
-        reach = CLOSE * max(fabs(z[j]), ledger.scales[j]) if closely else max(fabs(z[j]), 1.0)
+        reach = share * max(fabs(z[j]), scales * ledger.scales[j] if scales >= 0.0 else 1.0)
         lo[j], hi[j] = max(lo[j], z[j] - reach), min(hi[j], z[j] + reach)
     for j in range(ledger.tape.n, ledger.tape.size):
         found = enclose(ledger.tape, j, lo.data(), hi.data())
@@ -108,15 +109,20 @@ cdef class Ledger:
             if self.tape.op[goal] == LINEAR:
                 terms += fabs(self.tape.coef[k] * z[self.tape.arg[k]])
         if not self.scales.empty() and atol > self.rtol * fabs(value):
-            values = around(self, z.data(), False)
+            values = around(self, z.data(), 1.0, -1.0)
             size = max(-values.lo, values.hi)
             atol = promised = min(atol, ATOL_SHARE * size) if size > 0.0 else atol
             if fabs(value) > 10.0 * atol:  # clearly not 0, so rtol can be met if round-off allows
                 atol = min(atol, max(MOST_REFINEMENT * atol, CLEAR_GAP * terms))
             # An enclosure over many variables can overstate the size by far. Still smaller values are early incumbents.
             if self.rtol * fabs(value) < atol < MOST_OVERSTATEMENT * fabs(value):
-                values = around(self, z.data(), True)
-                atol = min(atol, CLEAR_GAP * fabs(value)) if values.lo > 0.0 or values.hi < 0.0 else atol
+                values = around(self, z.data(), CLOSE, 1.0)
+                if values.lo > 0.0 or values.hi < 0.0:
+                    atol = min(atol, CLEAR_GAP * fabs(value))
+                    promised = min(promised, max(atol, 10.0 * self.rtol * fabs(value)))
+                elif value < 0.0 and around(self, z.data(), CLOSE, 0.0).hi < 0.0:
+                    # Wide bounds inflate the scales. Below 0 they are not needed: the optimum is no nearer to 0.
+                    atol = min(atol, CLEAR_GAP * max(terms, -value))
         is_astray = self.fenced is not None and not is_feasible(self.fenced, z.data(), self.tolerance)
         self.guard.lock()
         better = value < self.fun
