@@ -55,6 +55,14 @@ class Scope:
     PERMANENT: Final = 2
 
 
+class Lesson:
+    """What came of asking an oracle, as in oracle.pxd."""
+
+    NOTHING: Final = 0
+    LEARNED: Final = 1
+    HELPLESS: Final = 2
+
+
 # Bits, as in ops.pxd.
 CONVEX: Final = 1
 CONCAVE: Final = 2

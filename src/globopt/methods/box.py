@@ -64,11 +64,9 @@ def _solve(task: Task) -> Verdict | Refusal:
 def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict | Refusal:
     """Branch and bound on an analysed tape whose root has been narrowed."""
     ledger, workers = task.ledger, task.options.workers
-    covered = [node for node in tape.nodes(Op.OPAQUE) if tape.nonconvex_sides(node) & ABOVE]
-    for argument in (argument for node in covered for argument in tape.arguments(node)):
-        if tape.range(argument)[1] - tape.range(argument)[0] == math.inf:
-            return no_bound(tape, argument)
-    pools = [_pool(task, tape, node) for node in covered]
+    pools = simplex_pools(task, tape)
+    if isinstance(pools, Refusal):
+        return pools
 
     def searcher() -> BoxSearch:
         return BoxSearch(tape, ledger, local_solver(tape, ledger), pools, at_ends)
@@ -113,6 +111,15 @@ def _run_together(frontier: Frontier, searchers: list[BoxSearch]) -> int:
     if errors:
         raise errors[0]
     return stop
+
+
+def simplex_pools(task: Task, tape: Tape) -> list[VertexPool] | Refusal:
+    """One for each black box that is bounded on its nonconvex side."""
+    covered = [node for node in tape.nodes(Op.OPAQUE) if tape.nonconvex_sides(node) & ABOVE]
+    for argument in (argument for node in covered for argument in tape.arguments(node)):
+        if tape.range(argument)[1] - tape.range(argument)[0] == math.inf:
+            return no_bound(tape, argument)
+    return [_pool(task, tape, node) for node in covered]
 
 
 def _pool(task: Task, tape: Tape, node: int) -> VertexPool:

@@ -63,6 +63,8 @@ class Schedule:
         return repeats
 
     def _check_depth(self) -> None:
+        if sum(not isinstance(node, WeightedSum | Entry) and bool(node.args) for node in self._nodes) < MAX_DEPTH // 3:
+            return
         depths: list[int] = []
         for node, args in zip(self._nodes, self._slots, strict=True):
             depths.append(max((depths[i] for i in args), default=0) + (not isinstance(node, WeightedSum)))

@@ -7,6 +7,7 @@ from globopt.methods.bbp import default as bbp
 from globopt.methods.bbp import published as published_bbp
 from globopt.methods.conical import default as conical
 from globopt.methods.conical import published as published_conical
+from globopt.methods.projection import default as projection
 from globopt.methods.ratio import dinkelbach, linear
 from globopt.methods.sam import default as sam
 from globopt.methods.sam import published as published_sam
@@ -19,6 +20,7 @@ METHODS = {
         linear.RATIO_SIMPLEX,
         dinkelbach.METHOD,
         box.METHOD,
+        projection.METHOD,
         sam.METHOD,
         bbp.METHOD,
         conical.METHOD,

@@ -68,7 +68,7 @@ def _advice(task: Task, refusal: Refusal, method: Method | None) -> str:
 
 def plans(task: Task) -> Iterator[Plan]:
     """What ``auto`` tries, in order. Each is planned only when the one before has failed."""
-    for rule in (_ratio_simplex, linear.CHARNES_COOPER.plan, _dinkelbach):
+    for rule in (_ratio_simplex, _projection, linear.CHARNES_COOPER.plan, _dinkelbach):
         if isinstance(plan := rule(task), Plan):
             yield plan
     if task.tape.nonconvex_nodes():
@@ -84,6 +84,16 @@ def plans(task: Task) -> Iterator[Plan]:
 def _ratio_simplex(task: Task) -> Plan | Refusal | None:
     plan = linear.RATIO_SIMPLEX.plan(task)
     return plan if isinstance(plan, Refusal) or suits_dense_simplex(task.tape) else None
+
+
+def _projection(task: Task) -> Plan | None:
+    tape = task.tape
+    if suits_dense_simplex(tape) or not tape.nonconvex_nodes():
+        return None
+    from globopt.methods.projection import default as projection
+
+    found = projection.project(tape)
+    return None if isinstance(found, Refusal) or not found.shadow.is_polyhedral else projection.plan_for(task, found)
 
 
 def _dinkelbach(task: Task) -> Plan | Refusal | None:

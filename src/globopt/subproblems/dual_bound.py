@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from globopt._typing import Floats
+from globopt._typing import Floats, Indices
 from globopt.subproblems.answer import Claim, Question
 from globopt.subproblems.matrices import Matrix
 from globopt.subproblems.program import Program
@@ -32,15 +33,33 @@ class Prices(NamedTuple):
 def lagrangian_bound(
     program: Program, question: Question, multipliers: Floats, row_multiplier: float, point: Floats
 ) -> tuple[float, float]:
-    """The least of the Lagrangian on the box, and the size of the terms in it. Any multipliers give a valid bound.
+    """The least of the Lagrangian on the box, and the size of the terms in it. Any multipliers give a valid bound."""
+    value, size, _ = _least(program, question, _prices(program, question, multipliers, row_multiplier), point)
+    return value - FEW_ROUNDINGS * size, size
+
+
+def lagrangian_plane(
+    program: Program, question: Question, multipliers: Floats, point: Floats, columns: Indices, reach: Floats
+) -> tuple[float, Floats]:
+    """A constant and slopes with ``cost >= constant + slopes @ v[columns]``, while those entries are within `reach`."""
+    box = program.box.copy()
+    box[:, columns] = 0.0
+    prices = _prices(program, question, multipliers, 0.0)
+    value, size, prices = _least(program._replace(box=box), question, prices, point)
+    size += prices.terms[columns] @ reach
+    return value - FEW_ROUNDINGS * math.sqrt(len(program.matrix.value) + 4) * size, prices.slope[columns]
+
+
+def _least(program: Program, question: Question, prices: Prices, point: Floats) -> tuple[float, float, Prices]:
+    """The least of the Lagrangian on the box, the size of the terms in it, and the prices that gave it.
 
     No computed slope is exactly 0, so towards a far or infinite bound a slope that is only noise is charged for a step
     of the size of `point`. Slopes that may be a solver's inaccuracy are first refined, to see whether they are.
     """
     (lo, hi), step, curved = program.box, np.abs(point) + 1.0, question.curvature > 0.0
-    in_cones = program.matrix.column_sums(np.where(program.matrix.row >= program.cones.first, 1.0, 0.0)) > 0.0
+    in_cones, refined = np.zeros((2, len(point)), dtype=bool)
+    in_cones[program.matrix.column[program.matrix.row >= program.cones.first]] = True
     noise = np.where(in_cones, CONIC_PRICE_NOISE, LINEAR_PRICE_NOISE)
-    prices, refined = _prices(program, question, multipliers, row_multiplier), np.zeros(len(point), dtype=bool)
     for turn in range(_REFINEMENTS + 1):
         _, _, slope, terms, constants = prices
         least = np.where(slope > 0.0, lo, hi)
@@ -54,10 +73,9 @@ def lagrangian_bound(
     least = np.where(forgiven, point - np.sign(slope) * step, least)
     least[curved] = np.clip(-slope[curved] / question.curvature[curved], lo[curved], hi[curved])
     if not np.isfinite(least).all():
-        return -np.inf, np.inf
+        return -np.inf, np.inf, prices
     value = question.constant + constants.sum() + (slope + 0.5 * question.curvature * least) @ least
-    size = abs(question.constant) + np.abs(constants).sum() + terms @ np.abs(least)
-    return float(value - FEW_ROUNDINGS * size), float(size)
+    return float(value), float(abs(question.constant) + np.abs(constants).sum() + terms @ np.abs(least)), prices
 
 
 def _prices(program: Program, question: Question, multipliers: Floats, row_multiplier: float) -> Prices:

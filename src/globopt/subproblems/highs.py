@@ -13,6 +13,7 @@ from globopt._core.base.clock import Clock
 from globopt._core.codes import Outcome
 from globopt._core.nlp.roles import ExternalSolver
 from globopt._core.tape.tape import Tape
+from globopt._typing import Floats, Indices
 from globopt.subproblems.answer import Claim, Question
 from globopt.subproblems.checked import checked_solver
 from globopt.subproblems.program import Program
@@ -22,6 +23,7 @@ LARGE = 2_000  # rows from which presolve and the interior-point method pay
 UNWATCHED = 0.05  # seconds that a small problem runs without the callback, which takes the GIL at every pivot
 TOLERANCES = (1e-9, 1e-10, 1e-10, 1e-8, 1e-7)  # by effort
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+DEVEX = 1
 ROWWISE, MINIMISE = 2, 1
 SMALLEST_ENTRY = 1e-12  # the least that HiGHS can be told to keep
 
@@ -108,6 +110,27 @@ class Highs:
             self.set(presolve="off", solver="simplex")  # only this leaves a ray
             status = watched(self.run_until, self.clock)
         self.is_warm = status == "kOptimal"
+        return Claim(Outcome.STOPPED) if status is None else self.claim(status, question)
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def basis(self) -> Any:
+        return self.highs.getBasis()
+
+    def set_basis(self, basis: Any) -> None:
+        self.highs.setBasis(basis)
+
+    def solve_by_dual_simplex(self, question: Question, primal_tolerance: float) -> Claim:
+        """For a question that has been posed, after a change of bounds."""
+        self.set(
+            primal_feasibility_tolerance=primal_tolerance,
+            dual_feasibility_tolerance=TOLERANCES[0],
+            simplex_dual_edge_weight_strategy=DEVEX,
+            presolve="off" if self.is_warm else "on",
+        )
+        status = watched(self.run_until, self.clock)
+        self.is_warm = True
         return Claim(Outcome.STOPPED) if status is None else self.claim(status, question)
 
     def claim(self, status: str, question: Question) -> Claim:

@@ -1,4 +1,4 @@
-"""The simplex method for Python callers, which is how the tests reach it: arrays in and out, all checked."""
+"""The simplex method for Python callers: arrays in and out, all checked."""
 
 import numpy as np
 

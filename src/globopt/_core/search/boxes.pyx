@@ -11,6 +11,7 @@ from globopt._core.base.tolerances cimport CUTOFF_MARGIN, ENDLESS_RANGE, SHORT_S
 from globopt._core.ledger cimport ENDLESS, RUNNING, STUCK, TIME, Ledger
 from globopt._core.lp.simplex cimport AT_LOWER, AT_UPPER
 from globopt._core.nlp.roles cimport LocalSolver
+from globopt._core.relax.oracle cimport HELPLESS, LEARNED, Oracle
 from globopt._core.relax.relaxation cimport Relaxation
 from globopt._core.search.branching cimport Branching, Split
 from globopt._core.search.frontier cimport Node, Subdivision, payload
@@ -26,6 +27,8 @@ cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
 cdef int MOST_ENDLESS_SPLITS = 3000
 cdef int MOST_FRUITLESS = 3000  # nodes in a row whose LP failed or showed no error
 cdef double WORTH_A_CUT = 1e-4  # of the best cut's gain
+cdef double WORTH_ASKING = 0.4  # of a node's gap: with larger errors in its terms, a split comes before the oracle
+cdef double WORTH_WAITING = 0.1  # of that gap: a node that is further above the least bound may never need the oracle
 
 cdef struct Header:
     # A payload is this; the ranges, the cuts' right sides and coefficients; the decisions, the cuts' terms, ends
@@ -53,6 +56,8 @@ cdef class BoxSearch(Subdivision):
     cdef readonly Relaxation relaxation
     cdef Branching branching
     cdef LocalSolver local
+    cdef Oracle oracle  # with one, the tape is a projection of the ledger's, and its points are not offered
+    cdef bint is_postponed  # the node in hand is to be bounded again, and not split
     cdef list cells  # owns what cell_pointers borrows
     cdef vector[void*] cell_pointers
     cdef vector[int] tracked  # the nodes whose ranges a cell stores
@@ -66,11 +71,14 @@ cdef class BoxSearch(Subdivision):
     cdef double progress  # how much the last rounds of cuts raised its bound
     cdef long long nodes, endless_splits, fruitless
 
-    def __init__(self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=(), separators=()):
+    def __init__(
+        self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=(), separators=(), Oracle oracle=None
+    ):
         cdef int j
         cdef double one = 1.0
         super().__init__(ledger, False)
-        self.tape, self.local, self.relaxation = tape, local, Relaxation(tape, ledger.clock, separators)
+        self.tape, self.local, self.oracle = tape, local, oracle
+        self.relaxation = Relaxation(tape, ledger.clock, separators if oracle is None else (*separators, oracle))
         self.branching = Branching(self.relaxation, at_ends)
         self.cells = [SimplexCell(pool, self.relaxation) for pool in pools]
         self.tracked = sorted({*self.branching.candidates, *range(tape.n if tape.n <= FEW_VARIABLES else 0)})
@@ -186,6 +194,7 @@ cdef class BoxSearch(Subdivision):
 
     cdef int bound(self, Node* node) except -1 nogil:
         self.nodes += 1
+        self.is_postponed = self.waits = False
         if not self.load(node):
             node.bound = INFINITY
             return RUNNING
@@ -195,10 +204,14 @@ cdef class BoxSearch(Subdivision):
             return self.give_up(node, TIME)
         if node.bound >= self.ledger.cutoff:
             return RUNNING
-        self.seek_incumbent(node)
+        if self.oracle is None:
+            self.seek_incumbent(node)
+        elif self.consult(node) == HELPLESS:
+            return self.give_up(node, STUCK)
         if self.outcome == SOLVED and self.ledger.fun < INFINITY:
             self.narrow_by_prices()
-        self.fruitless = 0 if self.outcome == SOLVED and self.branching.total_lasting > 0.0 else self.fruitless + 1
+        cdef bint is_fruitful = self.outcome == SOLVED and (self.branching.total_lasting > 0.0 or self.is_postponed)
+        self.fruitless = 0 if is_fruitful else self.fruitless + 1
         if self.endless_splits > MOST_ENDLESS_SPLITS:
             return self.give_up(node, ENDLESS)
         if self.fruitless > MOST_FRUITLESS:
@@ -214,6 +227,10 @@ cdef class BoxSearch(Subdivision):
         self.relaxation.drop_slack_cuts(0)
         return self.store(node)
 
+    cdef double gap(self, Node* node) noexcept nogil:
+        cdef double gap = self.ledger.cutoff - node.bound
+        return gap if isfinite(gap) else self.tape.scale[self.tape.objective]
+
     cdef int cut_until_a_split_pays(self, Node* node) except -1 nogil:
         cdef double gap, largest, halfway = -INFINITY
         cdef int i, turn
@@ -225,9 +242,7 @@ cdef class BoxSearch(Subdivision):
                 return 0
             if self.outcome == CUT_OFF or self.outcome == INFEASIBLE:  # by less than the rounding of the cutoff
                 self.outcome = self.relaxation.solve(INFINITY)
-            gap = self.ledger.cutoff - node.bound
-            if not isfinite(gap):
-                gap = self.tape.scale[self.tape.objective]
+            gap = self.gap(node)
             self.relaxation.separate(self.relaxation.z.data())
             self.price_simplices()
             self.branching.weigh(gap, self.outcome == SOLVED)
@@ -240,7 +255,7 @@ cdef class BoxSearch(Subdivision):
                 return 0
             if turn == MOST_ROUNDS // 2:
                 halfway = self.relaxation.bound
-            if turn % 4 == 3:  # the convex part may be all that is left, and then the point closes the gap
+            if turn % 4 == 3 and self.oracle is None:  # if only the convex part is left, the point closes the gap
                 self.ledger.offer(self.relaxation.z.data())
             if turn % 8 == 7:
                 self.relaxation.drop_slack_cuts(3 * self.relaxation.envelopes.terms.size() + 20)
@@ -275,6 +290,17 @@ cdef class BoxSearch(Subdivision):
             self.local.improve(point)
         return 0
 
+    cdef int consult(self, Node* node) except -1 nogil:
+        """Ask the oracle about the LP's point, if that seems to beat the incumbent and no other node is much better."""
+        cdef double gap = self.gap(node), errors = self.branching.total_lasting + self.branching.total_gain
+        cdef int lesson = 0
+        if self.outcome == SOLVED and errors <= WORTH_ASKING * gap:
+            self.waits = node.bound > self.frontier.queue.least() + WORTH_WAITING * gap
+            if not self.waits:
+                lesson = self.oracle.consult(self.relaxation.z.data(), gap - errors)
+            self.is_postponed = self.waits or lesson == LEARNED
+        return lesson
+
     cdef void narrow_by_prices(self) noexcept nogil:
         """No better point is so far from an active bound that the reduced cost uses up the gap."""
         cdef double room = self.ledger.fun - self.relaxation.bound, price, reach
@@ -293,8 +319,9 @@ cdef class BoxSearch(Subdivision):
     cdef int split(self, Node* node) except -1 nogil:
         cdef Split split
         cdef double room = self.ledger.fun - self.relaxation.bound if self.outcome == SOLVED else INFINITY
-        if self.branching.total_gain > 100.0 * self.branching.total_lasting and self.progress > 0.0:
-            return self.keep_whole(node)  # more cuts will do
+        cdef bint needs_only_cuts = self.branching.total_gain > 100.0 * self.branching.total_lasting
+        if self.is_postponed or (needs_only_cuts and self.progress > 0.0):
+            return self.keep_whole(node)
         if not self.branching.choose(room, &split):
             return 0
         self.relaxation.drop_slack_cuts(0)

@@ -99,7 +99,7 @@ cdef class Frontier:
             if child.bound >= self.ledger.cutoff:
                 self.settled = min(self.settled, child.bound)
                 self.drop(method, child)
-            elif dive == NULL and not method.eager and (child.depth + 1) % DIVE_DEPTH:
+            elif dive == NULL and not (method.eager or method.waits) and (child.depth + 1) % DIVE_DEPTH:
                 dive = child
             else:
                 self.queue.push(child.bound, child.serial, child)

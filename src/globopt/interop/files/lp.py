@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import NoReturn
 
@@ -13,7 +14,7 @@ from globopt.interop.files.lp_words import INFINITIES, Token, Words
 
 _LETTER = r"[^\s\-+*^<>=:;\[\]²³]"
 _TOKEN = re.compile(
-    rf"""\s*(?:
+    rf"""(?:
       (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     | (?P<relation><=|=<|>=|=>|==|[<>=])
     | (?P<arrow>->)
@@ -42,6 +43,8 @@ _SECTION = re.compile(
 _AFTER_NAME = re.compile(r"\s*(?:[-+*^<>=]|:|free$)", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "≤": "<=", "≥": ">="})
 _TERM_OPENERS = ("sign", "number", "name", "[")
+_REMEMBERED_WORDS = 100_000
+_new_token = tuple.__new__  # a third of the time that Token(...) takes
 _INTEGER_SECTIONS = ("general", "generals", "integer", "integers", "binary", "binaries")
 
 
@@ -65,6 +68,7 @@ def _refuse_integers_early(lines: list[str]) -> None:
 def _tokens(lines: list[str], start: int = 0) -> Iterator[Token]:
     kind = ""
     in_objective = False
+    split = lru_cache(_REMEMBERED_WORDS)(_split)
     for number in range(start + 1, len(lines) + 1):
         line = lines[number - 1].partition("\\")[0].strip()
         if not line.isascii():
@@ -78,14 +82,20 @@ def _tokens(lines: list[str], start: int = 0) -> Iterator[Token]:
         if label := _LABEL.match(line):
             kind, line = "label", line[label.end() :]
             yield Token(kind, label[1], number)
-        for match in _TOKEN.finditer(line):
-            is_joined = kind != "label" and 0 < match.start() == match.start(str(match.lastgroup))
-            kind = str(match.lastgroup)
-            text = match[kind]
-            kind = text if kind == "symbol" else kind
-            yield Token(kind, text, number, is_joined)
+        for word in line.split():
+            for kind, text, is_joined in split(word):
+                yield _new_token(Token, (kind, text, number, is_joined))
     while True:
         yield Token("eof", "", len(lines))
+
+
+def _split(word: str) -> list[tuple[str, str, bool]]:
+    """The kind and the text of each token in a word, and whether it is joined to the one before."""
+    parts: list[tuple[str, str, bool]] = []
+    for match in _TOKEN.finditer(word):
+        kind = str(match.lastgroup)
+        parts.append((match[kind] if kind == "symbol" else kind, match[kind], bool(parts) and parts[-1][0] != "label"))
+    return parts
 
 
 def _opens_section(section: re.Match[str], rest: str, is_first: bool, in_objective: bool) -> bool:

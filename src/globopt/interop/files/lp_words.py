@@ -75,6 +75,8 @@ class Words:
                     f"{quoted(following.text)} has no coefficient, which SCIP always writes, so it may end a name "
                     "with spaces. If so, rename the variable. If not, put 1 before it",
                 )
+        elif len(word) == 2 and word[0].kind == "sign" and word[1].kind == "number":  # the commonest, and no name
+            return
         elif word[0].kind != "sign" or word[1].text.lower() not in INFINITIES:
             shape = _shape(word)
             if self.is_from_solver and _NEVER_WRITTEN.search(shape):

@@ -1,0 +1,6 @@
+from globopt._core.relax.cuts import Separator
+from globopt._typing import Floats
+
+class Oracle(Separator):
+    def ask(self, point: Floats, needed: float) -> int: ...
+    def add(self, slope: Floats, floor: float, unit: float) -> None: ...

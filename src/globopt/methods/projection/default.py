@@ -1,0 +1,94 @@
+"""The plan of the projection method, and the root of its search."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from globopt._core.codes import ABOVE, BELOW, Outcome, Stop
+from globopt._core.relax.range_reduction import squeeze_ranges
+from globopt._core.relax.relaxation import Relaxation
+from globopt._core.search.boxes import BoxSearch
+from globopt._core.search.frontier import Frontier
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.tape import Tape
+from globopt.methods import box, convex
+from globopt.methods.projection.guide import Guide
+from globopt.methods.shared.root import open_nodes
+from globopt.methods.task import Method, Plan, Task, Verdict
+from globopt.structure.normal_form import with_convex_ratios
+from globopt.structure.projection import Projection, project
+from globopt.structure.refusal import Refusal, no_bound
+from globopt.subproblems.oracles.shadow import Shadow
+from globopt.tolerances import CUTOFF_MARGIN
+
+
+def plan(task: Task) -> Plan | Refusal:
+    if not task.tape.nonconvex_nodes():
+        return convex.plan(task)
+    projection = project(task.tape)
+    return projection if isinstance(projection, Refusal) else plan_for(task, projection)
+
+
+def plan_for(task: Task, projection: Projection) -> Plan:
+    rank = max(1, int(np.count_nonzero(~projection.shadow.is_cost)))
+    reason = f"a box tree in {projection.master.n} dimensions needs few warm solves of the large convex part"
+    return Plan("projection", "few nonconvex directions", rank, reason, lambda: _search(task, projection))
+
+
+METHOD = Method("projection", plan)
+
+
+def _search(task: Task, projection: Projection) -> Verdict | Refusal:
+    ledger, (master, shadow) = task.ledger, projection
+    guide = Guide(task, projection)
+    guide.begin()
+    is_open = guide.verdict is None and _narrow(task, guide)
+    if is_open and _open_coordinates(master):
+        _close_ranges(guide, shadow)
+        is_open = guide.verdict is None and _narrow(task, guide)
+    if not is_open:
+        return guide.verdict or task.exhausted()
+    if (stop := ledger.certify(master.range(master.objective)[0])) != Stop.RUNNING:
+        return Verdict(stop)
+    pools = box.simplex_pools(task, master)
+    if not isinstance(pools, Refusal):
+        searcher = BoxSearch(master, ledger, None, pools, oracle=guide)
+        stop = Frontier(searcher).run(searcher)
+    if guide.verdict is not None:
+        return guide.verdict
+    if stop in (Stop.RUNNING, Stop.ENDLESS) or (stop == Stop.STUCK and ledger.bound == -math.inf):
+        for j in _open_coordinates(master):
+            return no_bound(shadow.tape, shadow.nodes[j])
+        return Verdict(Stop.STUCK)
+    return Verdict(stop)
+
+
+def _narrow(task: Task, guide: Guide) -> bool:
+    """Narrow the master's ranges to what the cuts and the incumbent leave. False if that is nothing."""
+    master, fun = guide.tape, task.ledger.fun
+    master.narrow(master.objective, -math.inf, fun + CUTOFF_MARGIN * abs(fun))
+    if not analyse(master):
+        return False
+    relaxation = Relaxation(master, task.ledger.clock, (guide,))
+    # The search is left to confirm that this LP has no point, since the scales may have changed much.
+    return squeeze_ranges(relaxation, None, list(range(master.n)), 4) == Outcome.INFEASIBLE or analyse(master)
+
+
+def _open_coordinates(master: Tape) -> list[int]:
+    """Those with an infinite range that a nonconvex direction without a bound depends on."""
+    below = master.below(open_nodes(master))
+    terms = {j for node in below for j in master.terms(node)[0] if j < master.n}
+    return [j for j in sorted(terms) if master.range(j)[1] - master.range(j)[0] == math.inf]
+
+
+def _close_ranges(guide: Guide, shadow: Shadow) -> None:
+    """Ask the convex part for the ends that are missing."""
+    master = guide.tape
+    for j in _open_coordinates(master):
+        for sign, side, end in zip((1.0, -1.0), (BELOW, ABOVE), master.range(j), strict=True):
+            is_convex = shadow.tape.is_affine(shadow.nodes[j]) or shadow.sides[j] == side
+            if math.isinf(end) and is_convex and guide.verdict is None:
+                least = guide.support(sign * np.eye(master.n)[j])
+                master.narrow(j, *((least, math.inf) if sign > 0 else (-math.inf, -least)))

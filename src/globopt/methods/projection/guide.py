@@ -1,0 +1,184 @@
+"""Where to ask the oracles, and which of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from globopt._core.codes import ABOVE, BELOW, Lesson
+from globopt._core.ledger import Ledger
+from globopt._core.relax.oracle import Oracle
+from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
+from globopt.methods.shared.rays import unbounded_along
+from globopt.methods.task import Task, Verdict
+from globopt.structure.draft import Draft
+from globopt.structure.projection import Projection
+from globopt.structure.restoration import restore
+from globopt.subproblems.oracles.fixing import FixingOracle
+from globopt.subproblems.oracles.pricers import BlockPricer, WholePricer
+from globopt.subproblems.oracles.pricing import PricingOracle
+from globopt.subproblems.oracles.shadow import Customer, Cut, Reply, Source
+
+import os
+_FIRST_STEP = float(os.environ.get("FS",0.4))  # of the way from the incumbent to the master's point
+_SHORT_STEP = 0.02  # of a range; steps are at least this long, or go all the way
+_STEPS_BACK = (1e-3, 0.1)  # from a kink, where a solver's tolerance lets its point miss a row
+_DEEP_ENOUGH = 0.1  # of what would settle the master's point
+_DEEP_FENCE = 1e-7  # of its unit, for a cut without costs
+_LEAST_DEPTH = 1e-11  # of its terms: a cut that a point misses by less teaches the master nothing
+_ORACLE_GAP = 0.05  # of the gap that is allowed
+_MOST_FAILURES = 6  # in a row, at points that only an oracle can refute
+_MOST_RAYS = 3
+_AT_END = 1e-12  # of a scale: round-off of the master's LP, which a root would magnify
+_NEARLY_FEASIBLE = 1e-9
+
+
+class Guide(Oracle):
+    """Feeds the master's pool of cuts, and the ledger."""
+
+    def __init__(self, task: Task, projection: Projection) -> None:
+        super().__init__(projection.master)
+        self._task, self._ledger, self._shadow, clock = task, task.ledger, projection.shadow, task.ledger.clock
+        self._whole = WholePricer(self._shadow, clock)
+        customer = Customer(clock, task.ledger.tolerance, partial(_is_better, self.tape, task.ledger))
+        builders: list[Callable[[], Source]] = []
+        if (blocks := BlockPricer.of(self._shadow)) is not None and not os.environ.get("NB"):
+            builders.append(lambda: PricingOracle(self._shadow, blocks, customer))
+        if self._shadow.is_polyhedral:
+            builders.append(lambda: FixingOracle(self._shadow, customer))
+        builders.append(lambda: PricingOracle(self._shadow, self._whole, customer))
+        self._sources = [cache(build) for build in builders]  # the cheapest first
+        self._ends = [ends[self._shadow.nodes] for ends in self._shadow.tape.all_ranges()]
+        self._fences: list[Cut] = []  # the cuts without costs
+        self._fenced: Tape | None = None
+        self._failures = self._rays = 0
+        self._is_curved = bool(self.tape.nonlinear_constraints())
+        self.centre = None if task.ledger.x is None else self._shadow.of(task.ledger.x)  # a point of the convex set
+        self.has_cost_cut = False
+        self.verdict: Verdict | None = None  # if an oracle has settled the problem
+
+    def begin(self) -> None:
+        """Find a first point and a first cut. With its coordinates fixed, a large LP is often far easier."""
+        (lo, hi), sides = (ends[: self.tape.n] for ends in self.tape.all_ranges()), self._shadow.sides
+        inner = np.clip(0.0, lo, hi)
+        lo, hi = np.where(lo > -math.inf, lo, inner - self._scales()), np.where(hi < math.inf, hi, inner + self._scales())
+        middle = 0.5 * lo + 0.5 * hi
+        places = [middle, np.where(sides == BELOW, hi, np.where(sides == ABOVE, lo, middle))]
+        for place in places[: len(self._sources) > 1 and 2] if self.centre is None else [self.centre]:
+            if self.verdict is None and not (self.has_cost_cut and self.centre is not None):
+                self._take(self._sources[0]().ask(place, self._weights(place), self._tolerance()))
+        for weights in (self._slopes(middle), self._weights(middle), 0.0 * middle):
+            if self.verdict is None and (self.centre is None or (weights.any() and not self.has_cost_cut)):
+                self.support(weights)
+
+    def support(self, weights: Floats) -> float:
+        """Learn the least of a weighted sum of the coordinates."""
+        priced = self._whole.support(weights, self._tolerance())
+        self._take(Reply([Cut(weights, priced.bound)], [] if priced.point is None else [priced.point], priced.ray))
+        return priced.bound
+
+    def ask(self, point: Floats, needed: float) -> int:
+        """Step from the incumbent towards the master's point, until that is cut off or the incumbent improves."""
+        fun, is_cut_off, near = self._ledger.fun, False, _AT_END * self._scales()
+        for end in self._ends:
+            point = np.where(np.abs(point - end) <= near, end, point)
+        is_feasible = not self._is_curved or self.tape.is_feasible(point, _NEARLY_FEASIBLE)
+        for source, place in self._questions(point, is_feasible):
+            cuts = self._take(source.ask(place, self._weights(place), self._tolerance()))
+            is_deep = False
+            for cut in cuts:
+                miss = cut.floor - cut.slope @ point
+                is_cut_off |= miss > _LEAST_DEPTH * (np.abs(cut.slope) @ np.abs(point))
+                is_deep |= miss > (_DEEP_ENOUGH * needed if self._has_costs(cut) else _DEEP_FENCE * self._unit(cut))
+            if self.verdict is not None:
+                return Lesson.HELPLESS
+            if self._ledger.fun < fun - self._tolerance() or (is_cut_off and (is_deep or place is point)):
+                self._failures = 0
+                return Lesson.LEARNED
+            if self._ledger.clock.is_over():
+                return Lesson.NOTHING
+        self._failures += is_feasible
+        return Lesson.HELPLESS if self._failures > _MOST_FAILURES else Lesson.NOTHING
+
+    def _questions(self, point: Floats, is_feasible: bool) -> Iterator[tuple[Source, Floats]]:
+        """At a point that misses the master's own constraints, no reply need be of use, and none is insisted on."""
+        first, centre = self._sources[0](), point if self.centre is None else self.centre
+        distance = (np.abs(point - centre) / self._scales())[~self._shadow.is_cost].max(initial=0.0)
+        step = max(_FIRST_STEP, _SHORT_STEP / max(distance, _SHORT_STEP))
+        if step < 1:
+            yield first, self._restored(centre + step * (point - centre))
+        if (restored := self._restored(point)) is not point:
+            yield first, restored
+        yield first, point
+        if is_feasible:
+            yield from ((first, point + share * (centre - point)) for share in _STEPS_BACK if distance > 0)
+            yield from ((source(), point) for source in self._sources[1:])
+
+    def _take(self, reply: Reply) -> list[Cut]:
+        """Keep what a reply holds, and return its usable cuts."""
+        for x in reply.points:
+            if self._ledger.submit(x) or (self._ledger.x is None and self._shadow.tape.is_feasible(x, _NEARLY_FEASIBLE)):
+                self.centre = self._shadow.of(x)
+        if reply.ray is not None and self._rays < _MOST_RAYS:
+            self._rays += 1
+            self.verdict = unbounded_along(self._task, (self._ledger.x, reply.points[0]), (reply.ray,))
+        if any(cut.floor == math.inf or (cut.floor > 0 and not cut.slope.any()) for cut in reply.cuts):
+            self.verdict = self._task.exhausted()
+        cuts = [cut for cut in reply.cuts if math.isfinite(cut.floor + cut.slope.sum()) and cut.slope.any()]
+        for cut in cuts:
+            has_costs = self._has_costs(cut)
+            self.add(cut.slope, cut.floor, self._unit(cut))
+            self.has_cost_cut |= has_costs or not self._shadow.is_cost.any()
+            if not has_costs:
+                self._fences.append(cut)
+                self._fenced = None
+        return cuts
+
+    def _has_costs(self, cut: Cut) -> bool:
+        return bool(cut.slope[self._shadow.is_cost].any())
+
+    def _unit(self, cut: Cut) -> float:
+        sizes = np.abs(cut.slope) * self._scales()
+        return float(sizes[self._shadow.is_cost].max(initial=0.0) or sizes.max())
+
+    def _scales(self) -> Floats:
+        return self.tape.scales()[: self.tape.n]
+
+    def _tolerance(self) -> float:
+        return _ORACLE_GAP * self._ledger.gap_allowed(self._ledger.fun) if self._ledger.fun < math.inf else 0.0
+
+    def _slopes(self, place: Floats) -> Floats:
+        """The objective's gradient, where it is finite and on a side that the coordinate can be asked about."""
+        slopes, sides = self.tape.gradient(place, self.tape.objective), self._shadow.sides
+        return np.where(np.isfinite(slopes) & (sides & np.where(slopes > 0, BELOW, ABOVE) > 0), slopes, 0.0)
+
+    def _weights(self, place: Floats) -> Floats:
+        """What a unit of each cost is worth. Those of a ratio at the incumbent make a step of Dinkelbach's method."""
+        is_cost = self._shadow.is_cost
+        weights = self._slopes(place if self._ledger.fun == math.inf or self.centre is None else self.centre) * is_cost
+        if weights.any():
+            return weights
+        unit = self.tape.scales()[self.tape.objective] / self._scales()
+        return np.where(self._shadow.sides == ABOVE, -unit, unit) * is_cost
+
+    def _restored(self, point: Floats) -> Floats:
+        """A point nearby that meets the master's own constraints and the cuts without costs, or else the same one."""
+        if not self._is_curved or self.tape.is_feasible(point, 0.0):
+            return point
+        if self._fenced is None:
+            draft = Draft(self.tape)
+            for cut in self._fences:
+                draft.graph.require(Rows.form(range(self.tape.n), cut.slope), cut.floor, math.inf)
+            draft.commit()
+            self._fenced = draft.tape
+        moved = restore(self._fenced, point, self._scales(), inside=True)
+        return point if moved is None else moved
+
+
+def _is_better(master: Tape, ledger: Ledger, coordinates: Floats) -> bool:
+    return not master.values(coordinates)[master.objective] >= ledger.fun
