@@ -13,7 +13,18 @@ import numpy as np
 from globopt.errors import ModelError
 from globopt.tolerances import DEFAULT_FEAS_TOL, DEFAULT_RTOL
 
-METHODS = ("auto", "sam", "bbp", "conical", "box", "projection", "charnes_cooper", "ratio_simplex", "dinkelbach", "convex")
+METHODS = (
+    "auto",
+    "sam",
+    "bbp",
+    "conical",
+    "box",
+    "projection",
+    "charnes_cooper",
+    "ratio_simplex",
+    "dinkelbach",
+    "convex",
+)
 PUBLISHED_METHODS = ("sam", "bbp", "conical")
 _PUBLISHED_ONLY = {"mu": "bbp", "growth": "bbp", "power": "bbp", "tighten": "conical"}
 

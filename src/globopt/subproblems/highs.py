@@ -143,11 +143,16 @@ class Highs:
         else:
             solution = self.highs.getSolution()
             found, multipliers = solution.value_valid and solution.dual_valid, solution.row_dual
-            outcome, point = Outcome.SOLVED if status == "kOptimal" else Outcome.FAILED, np.array(solution.col_value)
+            outcome, point = Outcome.SOLVED if status == "kOptimal" else Outcome.FAILED, _array(solution.col_value)
         if not found:
             return Claim(Outcome.FAILED)
         row_multiplier = 0.0 if question.row is None else float(multipliers[-1])
-        return Claim(outcome, point, np.array(multipliers[: self.matrix.height]), row_multiplier)
+        return Claim(outcome, point, _array(multipliers)[: self.matrix.height], row_multiplier)
+
+
+def _array(numbers: Any) -> Floats:
+    """highspy gives lists, which this reads twice as fast as ``np.array``."""
+    return np.fromiter(numbers, np.float64, len(numbers))
 
 
 def highs_solver(tape: Tape, clock: Clock) -> ExternalSolver:

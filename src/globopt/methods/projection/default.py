@@ -17,7 +17,6 @@ from globopt.methods import box, convex
 from globopt.methods.projection.guide import Guide
 from globopt.methods.shared.root import open_nodes
 from globopt.methods.task import Method, Plan, Task, Verdict
-from globopt.structure.normal_form import with_convex_ratios
 from globopt.structure.projection import Projection, project
 from globopt.structure.refusal import Refusal, no_bound
 from globopt.subproblems.oracles.shadow import Shadow

@@ -24,8 +24,7 @@ from globopt.subproblems.oracles.pricers import BlockPricer, WholePricer
 from globopt.subproblems.oracles.pricing import PricingOracle
 from globopt.subproblems.oracles.shadow import Customer, Cut, Reply, Source
 
-import os
-_FIRST_STEP = float(os.environ.get("FS",0.4))  # of the way from the incumbent to the master's point
+_FIRST_STEP = 0.4  # of the way from the incumbent to the master's point
 _SHORT_STEP = 0.02  # of a range; steps are at least this long, or go all the way
 _STEPS_BACK = (1e-3, 0.1)  # from a kink, where a solver's tolerance lets its point miss a row
 _DEEP_ENOUGH = 0.1  # of what would settle the master's point
@@ -47,13 +46,12 @@ class Guide(Oracle):
         self._whole = WholePricer(self._shadow, clock)
         customer = Customer(clock, task.ledger.tolerance, partial(_is_better, self.tape, task.ledger))
         builders: list[Callable[[], Source]] = []
-        if (blocks := BlockPricer.of(self._shadow)) is not None and not os.environ.get("NB"):
+        if (blocks := BlockPricer.of(self._shadow)) is not None:
             builders.append(lambda: PricingOracle(self._shadow, blocks, customer))
         if self._shadow.is_polyhedral:
             builders.append(lambda: FixingOracle(self._shadow, customer))
         builders.append(lambda: PricingOracle(self._shadow, self._whole, customer))
         self._sources = [cache(build) for build in builders]  # the cheapest first
-        self._ends = [ends[self._shadow.nodes] for ends in self._shadow.tape.all_ranges()]
         self._fences: list[Cut] = []  # the cuts without costs
         self._fenced: Tape | None = None
         self._failures = self._rays = 0
@@ -66,7 +64,10 @@ class Guide(Oracle):
         """Find a first point and a first cut. With its coordinates fixed, a large LP is often far easier."""
         (lo, hi), sides = (ends[: self.tape.n] for ends in self.tape.all_ranges()), self._shadow.sides
         inner = np.clip(0.0, lo, hi)
-        lo, hi = np.where(lo > -math.inf, lo, inner - self._scales()), np.where(hi < math.inf, hi, inner + self._scales())
+        lo, hi = (
+            np.where(lo > -math.inf, lo, inner - self._scales()),
+            np.where(hi < math.inf, hi, inner + self._scales()),
+        )
         middle = 0.5 * lo + 0.5 * hi
         places = [middle, np.where(sides == BELOW, hi, np.where(sides == ABOVE, lo, middle))]
         for place in places[: len(self._sources) > 1 and 2] if self.centre is None else [self.centre]:
@@ -85,7 +86,7 @@ class Guide(Oracle):
     def ask(self, point: Floats, needed: float) -> int:
         """Step from the incumbent towards the master's point, until that is cut off or the incumbent improves."""
         fun, is_cut_off, near = self._ledger.fun, False, _AT_END * self._scales()
-        for end in self._ends:
+        for end in self._shadow.ranges:
             point = np.where(np.abs(point - end) <= near, end, point)
         is_feasible = not self._is_curved or self.tape.is_feasible(point, _NEARLY_FEASIBLE)
         for source, place in self._questions(point, is_feasible):
@@ -122,7 +123,9 @@ class Guide(Oracle):
     def _take(self, reply: Reply) -> list[Cut]:
         """Keep what a reply holds, and return its usable cuts."""
         for x in reply.points:
-            if self._ledger.submit(x) or (self._ledger.x is None and self._shadow.tape.is_feasible(x, _NEARLY_FEASIBLE)):
+            if self._ledger.submit(x) or (
+                self._ledger.x is None and self._shadow.tape.is_feasible(x, _NEARLY_FEASIBLE)
+            ):
                 self.centre = self._shadow.of(x)
         if reply.ray is not None and self._rays < _MOST_RAYS:
             self._rays += 1

@@ -114,7 +114,9 @@ def _with_coordinates(form: ConicForm, shadow: Shadow) -> tuple[Program, Floats,
     program, tape, matrix = form.program, shadow.tape, form.program.matrix
     lengths = np.bincount(matrix.column, minlength=matrix.width)
     parts, sides, added, columns = [matrix[:3]], [], [], []
-    for node, side in zip(np.compress(~shadow.is_cost, shadow.nodes).tolist(), shadow.sides[~shadow.is_cost], strict=True):
+    for node, side in zip(
+        np.compress(~shadow.is_cost, shadow.nodes).tolist(), shadow.sides[~shadow.is_cost], strict=True
+    ):
         if node < tape.n and (side == BELOW | ABOVE or lengths[node] >= _DENSE_COLUMN):
             columns.append(node)
             continue
@@ -129,7 +131,9 @@ def _with_coordinates(form: ConicForm, shadow: Shadow) -> tuple[Program, Floats,
     all_sides = np.hstack([program.sides, np.reshape(sides, (-1, 2)).T])
     box = np.hstack([program.box, form.ranges[:, added]])
     wider = Matrix(row, column, value, matrix.height + len(added), matrix.width + len(added))
-    program = Program(wider, all_sides, box, all_sides, box, program.cones._replace(first=wider.height), program.squared)
+    program = Program(
+        wider, all_sides, box, all_sides, box, program.cones._replace(first=wider.height), program.squared
+    )
     return program, np.append(form.units, tape.scales()[added]), np.array(columns, dtype=np.intp)
 
 
@@ -160,11 +164,18 @@ class _Folds:
         self._is_top, self._sides = is_top[chosen], np.where(is_capped, upper[rows], lower[rows])[chosen]
         self._is_kept = np.ones(matrix.height, dtype=bool)
         self._is_kept[self._rows] = False
-        folded = matrix._replace(row=matrix.row[is_link], column=places[matrix.column[is_link]], value=matrix.value[is_link], width=len(fixed))
+        folded = matrix._replace(
+            row=matrix.row[is_link],
+            column=places[matrix.column[is_link]],
+            value=matrix.value[is_link],
+            width=len(fixed),
+        )
         self._links, self._box = folded.take_rows(~self._is_kept), box[:, self._columns]
         self._changed = np.append(fixed, self._columns)
         kept, sides = matrix.take_rows(self._is_kept), program.sides[:, self._is_kept]
-        self.program = program._replace(matrix=kept, sides=sides, stated_sides=sides, cones=program.cones._replace(first=kept.height))
+        self.program = program._replace(
+            matrix=kept, sides=sides, stated_sides=sides, cones=program.cones._replace(first=kept.height)
+        )
         self._binds = np.zeros(len(self._rows), dtype=bool)
 
     def bounds(self, place: Floats) -> tuple[Any, Floats, Floats]:

@@ -25,7 +25,7 @@ _FAR_ALONG = 100.0  # scales: a point so far along a ray stands for it, and late
 
 def _coordinate_links(shadow: Shadow, places: NDArray[np.intp]) -> Links:
     """``usage - coordinate`` is 0, or on the side that serves as well."""
-    sides, units = shadow.sides[places], shadow.tape.scales()[shadow.nodes][places]
+    sides, units = shadow.sides[places], shadow.scales[places]
     matrix = -np.eye(len(shadow.nodes))[places]
     return Links(matrix, np.zeros(len(places)), (sides & BELOW) > 0, (sides & ABOVE) > 0, units)
 
@@ -84,7 +84,7 @@ class BlockPricer:
         matrix = np.zeros((len(chosen), len(nodes)))
         matrix[own.row[is_held], places[own.column[is_held]]] = own.value[is_held]
         levels = np.append(sides[1, capped], sides[0, floored])
-        units = np.maximum(np.abs(levels), np.abs(matrix) @ tape.scales()[nodes])
+        units = np.maximum(np.abs(levels), np.abs(matrix) @ shadow.scales)
         units = np.where(units > 0, units, own.times(tape.scales()[: tape.n])[1])
         is_capped = np.arange(len(chosen)) < len(capped)
         typed = Links(matrix, levels, is_capped, ~is_capped | is_equation[chosen], units)
@@ -102,7 +102,9 @@ class BlockPricer:
             return None
         typed = tape.rows(constrained)
         rows, is_held = Matrix.of(typed, tape.n), np.zeros(tape.n, dtype=bool)
-        is_held[[node for node, is_cost in zip(shadow.nodes, shadow.is_cost, strict=True) if node < tape.n and not is_cost]] = True
+        is_held[
+            [node for node, is_cost in zip(shadow.nodes, shadow.is_cost, strict=True) if node < tape.n and not is_cost]
+        ] = True
         is_link = rows.row_sums(is_held[rows.column] * 1.0) > 0
         lo, hi = tape.all_ranges()
         if np.count_nonzero(is_link) > _MOST_LINKS or not np.isfinite((hi - lo)[: tape.n][~is_held]).all():

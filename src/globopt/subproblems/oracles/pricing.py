@@ -6,7 +6,8 @@ a solution for that point. This is Dantzig and Wolfe's decomposition.
 
 from __future__ import annotations
 
-from math import inf
+from itertools import compress
+from math import frexp, inf, ldexp
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,12 +18,17 @@ from globopt._typing import Floats
 from globopt.subproblems.oracles.shadow import Customer, Cut, Reply, Shadow
 from globopt.tolerances import FEW_ROUNDINGS
 
-_FIRST_STEP = 0.4  # of the way from the best prices so far to the small LP's
-_GOOD_ENOUGH = 0.3  # what better prices could still add at a point, as a share of what these have added
+_FIRST_STEP = 0.3  # of the way from the best prices so far to the small LP's
+_GOOD_ENOUGH = 1.5  # what better prices could still add at a point, beside what these have added
 _NO_PROGRESS = 1e-3  # of that: a solution that lowers the small LP's hope by less calls for a longer step
-_FIRST_CAP, _LAST_CAP = 1e3, 1e9  # on a price, in units. It limits the depth of a cut, not its validity.
 _MOST_TRIES = 300  # at one point
-_LEAST_ROOM = 1e-10  # in units
+_SOLUTIONS_PER_LINK = 15  # that are kept
+_LEAST_UNIT = 1e-3  # of the costs' scale
+# These are in units.
+_LEAST_CAP, _CAP_GROWTH, _LAST_CAP = 0.3, 3.0, 1e9  # on prices: that limits the depth of a cut, not its validity.
+_SUSPICIOUS_PRICE = 10.0  # the point may lie outside the set
+_THRIFT = 1e-9  # charged for each price, so that one which nothing decides stays small
+_LEAST_ROOM = 1e-10
 
 
 class Links(NamedTuple):
@@ -54,110 +60,172 @@ class Pricer(Protocol):
         """The weighted mean of solutions, for these coordinates."""
 
 
+class _Solution(NamedTuple):
+    ticket: Any
+    row: Floats  # of the small LPs
+    costs: Floats
+
+
 class PricingOracle:
-    """Inside, prices are in units of the cost for each link's unit, and the last variable is the least priced cost."""
+    """Inside, each side of a link has a price, in units of the cost for the link's unit. A *quote* is these prices,
+    followed by the least priced cost at them. The small LPs have a quote's entries as their variables."""
 
     def __init__(self, shadow: Shadow, pricer: Pricer, customer: Customer) -> None:
-        self._shadow, self._pricer, self._links, self._customer = shadow, pricer, pricer.links, customer
-        self._count = len(self._links.sides)
-        self._lp = DenseLP(self._count + 1, customer.clock)
-        self._lp.set_bounds(self._count, -inf, inf)
-        self._set_cap(_FIRST_CAP)
-        self._tickets: list[Any] = []
-        self._costs: list[Floats] = []
+        self._shadow, self._pricer, self._customer, links = shadow, pricer, customer, pricer.links
+        identity = np.diag(1 / links.units)
+        self._spread = np.vstack([identity[links.is_capped], -identity[links.is_floored]])  # from prices to links
+        self._count = count = len(self._spread)
+        self._lp, self._costless = DenseLP(count + 1, customer.clock), DenseLP(count + 1, customer.clock)
+        for lp in (self._lp, self._costless):
+            lp.set_bounds(count, -inf, inf)
+        self._cap(self._costless, 1.0)
+        self._solutions: list[_Solution] = []
+        self._idle: list[int] = []  # for each solution, the question at which a mix last had it
+        self._questions = 0
         self._weights, self._unit = np.zeros(0), 0.0
-        self._seen = self._given = np.empty((0, self._count + 1))
-        self._prices = np.zeros(self._count)  # the last that were best
-
-    def _set_cap(self, cap: float) -> None:
-        self._cap = cap
-        for i, (is_capped, is_floored) in enumerate(zip(self._links.is_capped, self._links.is_floored, strict=True)):
-            self._lp.set_bounds(i, -cap if is_floored else 0.0, cap if is_capped else 0.0)
+        self._quotes = np.empty((0, count + 1))  # those that have made cuts with these weights
+        self._prices = np.zeros(count)  # of the last
+        self._found: list[Priced] = []  # for the question in hand
 
     def ask(self, point: Floats, weights: Floats, tolerance: float) -> Reply:
-        links, count, found = self._links, self._count, list[Priced]()
-        if not np.array_equal(self._weights, weights) and not self._pose(weights, tolerance, found):
-            return self._reply(found, [Cut(0.0 * point, inf)] * (found[-1].bound == inf))
-        at_point = np.append((links.matrix @ point - links.sides) / links.units, 1.0)
-        self._lp.set_cost(-at_point)
-        best = self._seen[np.nan_to_num(self._seen @ at_point, nan=-inf, neginf=-inf).argmax()]
-        before, step = (self._given @ at_point).max(initial=-inf), _FIRST_STEP
-        is_solved = False
-        for _ in range(_MOST_TRIES):
-            if not (is_solved := self._lp.solve() == "solved") or self._customer.clock.is_over():
-                break
-            hope = self._lp.value[: count + 1]
-            height = best @ at_point
-            room = hope @ at_point - height
-            gain = height - before if before > -inf else abs(height) if height > -inf else 0.0
-            if room <= max(_GOOD_ENOUGH * gain, tolerance / self._unit, _LEAST_ROOM):
-                is_held_back = height - before <= tolerance / self._unit and np.abs(hope[:count]).max(initial=0) >= self._cap
-                if not (is_held_back and self._cap < _LAST_CAP):
-                    break
-                self._set_cap(10 * self._cap)
-                continue
-            tried, row = self._try(best[:count] + step * (hope - best)[:count], tolerance, found)
-            if row is None:
-                break
-            is_progress = row @ hope - self._height(len(self._costs) - 1) > _NO_PROGRESS * min(room, 1.0)
-            if step == 1.0 and not is_progress and not tried @ at_point > height:
-                break
-            step = _FIRST_STEP if is_progress else min(1.0, 2 * step)
-            best, is_solved = tried if tried @ at_point > height else best, False
-        self._given, self._prices = np.vstack([self._given, best]), best[:count]
-        reply = self._reply(found, [self._cut(best, point)] if best[-1] > -inf else [])
-        if is_solved or self._lp.solve() == "solved":
-            shares = np.abs(self._lp.reduced[count + 1 :])
-            used = np.flatnonzero(shares)
-            shares, mixed = shares[used] / shares.sum(), point.copy()
-            mixed[self._shadow.is_cost] = shares @ np.array([self._costs[i] for i in used])
-            if self._customer.wants(mixed):
-                reply.points.append(self._pricer.mix([self._tickets[i] for i in used], shares, point))
+        links, self._found = self._pricer.links, []
+        self._questions += 1
+        self._forget_idle()
+        at_point = np.append(self._spread @ (links.matrix @ point - links.sides), 1.0)
+        if np.array_equal(self._weights, weights):
+            best = self._quotes[(self._quotes @ at_point).argmax()]
+        elif (first := self._pose(weights, tolerance)) is not None:
+            best = first
+        else:
+            return self._reply([Cut(0.0 * point, inf)] * (self._found[-1].bound == inf))
+        best, fence = self._improve(best, at_point, tolerance)
+        if fence is not None:
+            return self._reply([self._cut(fence, 0.0 * weights, point)])
+        self._quotes, self._prices = np.vstack([self._quotes, best]), best[:-1]
+        reply = self._reply([self._cut(best, weights, point)])
+        reply.points.extend(self._mix(point, at_point))
         return reply
 
-    def _pose(self, weights: Floats, tolerance: float, found: list[Priced]) -> bool:
-        """Take new weights on the costs. False if there is no solution to start from."""
-        self._weights, self._seen, self._given = weights, self._seen[:0], self._given[:0]
-        for i in range(len(self._costs)):
-            self._lp.set_bounds(self._count + 1 + i, -inf, self._height(i))
-        if self._try(self._prices, tolerance, found)[1] is None:
+    def _pose(self, weights: Floats, tolerance: float) -> Floats | None:
+        """Take new weights on the costs, and return a first quote."""
+        self._weights, self._quotes = weights, self._quotes[:0]
+        for place, solution in enumerate(self._solutions, self._count + 1):
+            self._lp.set_bounds(place, -inf, self._height(solution))
+        quote = self._try(self._prices, 1.0, tolerance)
+        if quote is None:
             self._weights = np.zeros(0)
-        return len(self._weights) > 0
+        return quote
 
-    def _height(self, solution: int) -> float:
-        return float(self._weights[self._shadow.is_cost] @ self._costs[solution]) / self._unit
+    def _improve(self, best: Floats, at_point: Floats, tolerance: float) -> tuple[Floats, Floats | None]:
+        """A quote that is nearly the highest at the point, and one without costs if that shows it to be outside."""
+        count, step, is_inside = self._count, _FIRST_STEP, False
+        before = (self._quotes @ at_point).max() if len(self._quotes) else None
+        self._lp.set_cost(np.append(_THRIFT - at_point[:count], -1.0))
+        for _ in range(_MOST_TRIES):
+            height, dearest = best @ at_point, best[:count].max(initial=0.0)
+            if dearest > _SUSPICIOUS_PRICE and not is_inside:
+                if (fence := self._fence(at_point)) is not None:
+                    return best, fence
+                is_inside = True
+            self._cap(self._lp, min(_LEAST_CAP + _CAP_GROWTH * dearest, _LAST_CAP))
+            if self._lp.solve() != "solved" or self._customer.clock.is_over():
+                break
+            hope = self._lp.value[: count + 1]
+            room, gain = hope @ at_point - height, min(abs(height), 0.1) if before is None else height - before
+            if room <= max(_GOOD_ENOUGH * gain, tolerance / self._unit, _LEAST_ROOM):
+                break
+            quote = self._try(best[:count] + step * (hope - best)[:count], 1.0, tolerance)
+            if quote is None:
+                break
+            last = self._solutions[-1]
+            is_progress = last.row @ hope - self._height(last) > _NO_PROGRESS * min(room, 1.0)
+            if quote @ at_point > height:
+                best = quote
+            elif step == 1.0 and not is_progress:
+                break
+            step = _FIRST_STEP if is_progress else min(1.0, 2 * step)
+        return best, None
 
-    def _try(self, prices: Floats, tolerance: float, found: list[Priced]) -> tuple[Floats, Floats | None]:
-        """Return the prices with their least cost, and the small LP's row for the solution, if there is one."""
-        count, weights = self._count, self._weights[self._shadow.is_cost]
-        priced = self._pricer.price(np.append(self._true(prices), weights), tolerance)
-        found.append(priced)
+    def _fence(self, at_point: Floats) -> Floats | None:
+        best, height = None, 0.0
+        self._costless.set_cost(np.append(_THRIFT - at_point[:-1], -1.0))
+        for _ in range(_MOST_TRIES):
+            if self._costless.solve() != "solved" or self._customer.clock.is_over():
+                break
+            hope = self._costless.value[: self._count + 1]
+            quote = self._try(hope[:-1], 0.0, 0.0) if hope @ at_point > 1.01 * height + _THRIFT else None
+            if quote is None:
+                break
+            if quote @ at_point > max(height, _THRIFT):
+                best, height = quote, quote @ at_point
+            if not self._solutions[-1].row @ hope > _LEAST_ROOM:
+                break
+        return best
+
+    def _mix(self, point: Floats, at_point: Floats) -> list[Floats]:
+        self._cap(self._lp, _LAST_CAP)
+        self._lp.set_cost(-at_point)
+        if self._lp.solve() != "solved":
+            return []
+        shares = np.abs(self._lp.reduced[self._count + 1 :])
+        used = np.flatnonzero(shares).tolist()
+        for i in used:
+            self._idle[i] = self._questions
+        shares, mixed = shares[used] / shares.sum(), point.copy()
+        mixed[self._shadow.is_cost] = shares @ np.array([self._solutions[i].costs for i in used])
+        if not self._customer.wants(mixed):
+            return []
+        return [self._pricer.mix([self._solutions[i].ticket for i in used], shares, point)]
+
+    def _try(self, prices: Floats, worth: float, tolerance: float) -> Floats | None:
+        """Solve at these prices, with the costs times `worth`. Keep the solution, and return the quote."""
+        is_cost, prices = self._shadow.is_cost, np.maximum(prices, 0.0)
+        weights, links = self._weights[is_cost], self._spread.shape[1]
+        priced = self._pricer.price(np.concatenate((self._on_links(prices), worth * weights)), tolerance)
+        self._found.append(priced)
         if priced.values is None:
-            return np.append(prices, -inf), None
+            return None
+        solution = _Solution(
+            priced.ticket, np.append(self._spread @ -priced.values[:links], 1.0), priced.values[links:]
+        )
         if not self._unit:
-            scales = self._shadow.tape.scales()[self._shadow.nodes][self._shadow.is_cost]
-            sizes = np.abs(weights) @ np.abs(priced.values[count:]), np.abs(weights) @ scales
-            self._unit = 2.0 ** np.frexp(max(sizes[0], sizes[1] / _FIRST_CAP) or 1.0)[1]
-        self._tickets.append(priced.ticket)
-        self._costs.append(priced.values[count:])
-        row = np.append(-priced.values[:count] / self._links.units, 1.0)
-        self._lp.add_row(row, -inf, self._height(len(self._costs) - 1))
-        self._seen = np.vstack([self._seen, np.append(prices, priced.bound / self._unit)])
-        return self._seen[-1], row
+            size = np.abs(weights) @ np.maximum(np.abs(solution.costs), _LEAST_UNIT * self._shadow.scales[is_cost])
+            self._unit = ldexp(1.0, frexp(size or 1.0)[1])
+        self._solutions.append(solution)
+        self._idle.append(self._questions)
+        self._lp.add_row(solution.row, -inf, self._height(solution))
+        self._costless.add_row(solution.row, -inf, 0.0)
+        return np.append(prices, priced.bound / self._unit)
 
-    def _true(self, prices: Floats) -> Floats:
-        links = self._links
-        true: Floats = np.where(np.where(prices > 0, links.is_capped, links.is_floored), prices, 0.0)
-        return true * self._unit / links.units
+    def _cap(self, lp: DenseLP, cap: float) -> None:
+        for i in range(self._count):
+            lp.set_bounds(i, 0.0, cap)
 
-    def _cut(self, priced: Floats, point: Floats) -> Cut:
+    def _forget_idle(self) -> None:
+        most = _SOLUTIONS_PER_LINK * (self._count + 1)
+        if len(self._solutions) > 2 * most:
+            kept = np.zeros(len(self._solutions), dtype=bool)
+            kept[np.argsort(self._idle, kind="stable")[-most:]] = True
+            for lp in (self._lp, self._costless):
+                lp.remove_rows(self._count + 1, kept)
+            self._solutions, self._idle = list(compress(self._solutions, kept)), list(compress(self._idle, kept))
+
+    def _height(self, solution: _Solution) -> float:
+        return float(self._weights[self._shadow.is_cost] @ solution.costs) / self._unit
+
+    def _on_links(self, prices: Floats) -> Floats:
+        on_links: Floats = prices @ self._spread * self._unit
+        return on_links
+
+    def _cut(self, quote: Floats, weights: Floats, point: Floats) -> Cut:
         """Each priced usage is at most what its link leaves of its side."""
-        links, prices, bound = self._links, self._true(priced[:-1]), priced[-1] * self._unit
+        links, prices, bound = self._pricer.links, self._on_links(quote[:-1]), quote[-1] * self._unit
         size = abs(bound) + np.abs(prices) @ (np.abs(links.sides) + np.abs(links.matrix) @ self._shadow.reach(point))
-        floor = bound - prices @ links.sides - FEW_ROUNDINGS * len(priced) * size
-        return Cut(self._weights - prices @ links.matrix, float(floor))
+        floor = bound - prices @ links.sides - FEW_ROUNDINGS * len(quote) * size
+        return Cut(weights - prices @ links.matrix, float(floor))
 
-    @staticmethod
-    def _reply(found: list[Priced], cuts: list[Cut]) -> Reply:
-        found = sorted(found, key=lambda priced: priced.ray is None)
-        return Reply(cuts, [priced.point for priced in found if priced.point is not None], found[0].ray if found else None)
+    def _reply(self, cuts: list[Cut]) -> Reply:
+        found = sorted((priced for priced in self._found if priced.point is not None), key=lambda p: p.ray is None)
+        return Reply(
+            cuts, [priced.point for priced in found if priced.point is not None], found[0].ray if found else None
+        )

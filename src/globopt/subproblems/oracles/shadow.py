@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,13 +17,27 @@ from globopt._typing import Floats, Indices
 from globopt.tolerances import FAR
 
 
-class Shadow(NamedTuple):
+@dataclass(frozen=True)
+class Shadow:
     """The values that some nodes, the coordinates, take together on a convex set."""
 
     tape: Tape  # analysed, with no nonconvex side
     nodes: list[int]
-    sides: Indices  # BELOW where a value under the one asked for serves as well, ABOVE for one over it; both for neither
+    sides: (
+        Indices  # BELOW where a value under the one asked for serves as well, ABOVE for one over it; both for neither
+    )
     is_cost: NDArray[np.bool_]  # these are optimised, and the others fixed
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """The lower ends, and the upper."""
+        ranges: Floats = np.array(self.tape.all_ranges())[:, self.nodes]
+        return ranges
+
+    @cached_property
+    def scales(self) -> Floats:
+        scales: Floats = self.tape.scales()[self.nodes]
+        return scales
 
     @property
     def is_polyhedral(self) -> bool:
@@ -33,8 +49,8 @@ class Shadow(NamedTuple):
 
     def reach(self, point: Floats) -> Floats:
         """The size of each coordinate for which the round-off of a slope is charged. A FAR end counts as none."""
-        lo, hi = np.transpose([self.tape.range(node) for node in self.nodes])
-        reach: Floats = np.minimum(np.maximum(-lo, hi), FAR * (np.abs(point) + self.tape.scales()[self.nodes]))
+        lo, hi = self.ranges
+        reach: Floats = np.minimum(np.maximum(-lo, hi), FAR * (np.abs(point) + self.scales))
         return reach
 
 
