@@ -10,7 +10,18 @@ import globopt as go
 from fuzzing.landscape import Landscape
 
 VERDICTS = ("crash", "wrong", "unsolved", "refused", "ok")  # worst first
-METHODS = ("auto", "box", "sam", "bbp", "conical", "dinkelbach", "charnes_cooper", "ratio_simplex", "convex")
+METHODS = (
+    "auto",
+    "box",
+    "projection",
+    "sam",
+    "bbp",
+    "conical",
+    "dinkelbach",
+    "charnes_cooper",
+    "ratio_simplex",
+    "convex",
+)
 PUBLISHED = ("sam", "bbp", "conical")
 _ANSWERS = ("optimal", "infeasible", "unbounded", "unattained", "undefined")
 

@@ -19,6 +19,7 @@ from globopt._typing import Floats
 from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
+from globopt.structure.quadratic_form import WIDE_FORM, safe_cholesky
 from globopt.tolerances import FEW_ROUNDINGS, LOOSE_MARGIN
 
 
@@ -169,6 +170,12 @@ class _Lifter:
         return a if len(a) == 1 else self._graph.combine(Op.LOG_SUM_EXP, a)
 
     def quad_form(self, a: Rows, matrix: Any) -> Rows:
+        """A covariance of a few factors of many variables becomes squares here, while its size is still small."""
+        if isinstance(matrix, np.ndarray) and self._graph.n >= max(WIDE_FORM, 4 * len(a)):
+            scale = np.sqrt(matrix.diagonal())
+            is_wide = scale.min() > 0 and len(np.unique(a.compressed()[1])) >= max(WIDE_FORM, 4 * len(a))
+            if is_wide and (factor := safe_cholesky(0.5 * (matrix + matrix.T) / scale / scale[:, None])) is not None:
+                return self._graph.apply(Op.POWER, a.premultiply(factor.T * scale), 2.0).sum()
         return self._graph.multiply(a.premultiply(matrix), a).sum()
 
     def black_box(self, a: Rows, function: BlackBox) -> Rows:

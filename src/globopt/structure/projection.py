@@ -23,7 +23,7 @@ from globopt.subproblems.matrices import Matrix
 from globopt.subproblems.oracles.shadow import Shadow
 
 MOST_COORDINATES = 100
-_MOST_NODES = 1000  # of a master
+_MOST_NODES = 500  # of a master, counted by their arguments
 _MOST_ROWS = 500  # linear ones in a master; the others reach it as cuts
 _WORTH_A_LINEAR_REST = 4  # more coordinates
 _DENSE_COLUMN = 1000  # rows
@@ -89,7 +89,7 @@ class _Cut:
             below = tape.nonlinear_terms(node)[0] if tape.kind(node) == Op.LINEAR else tape.arguments(node)
             if node in seeds or not inner.isdisjoint(below):
                 inner.add(node)
-        is_small = 0 < len(inner) <= _MOST_NODES
+        is_small = 0 < sum(len(tape.arguments(node)) * (tape.kind(node) != Op.LINEAR) for node in inner) <= _MOST_NODES
         return cut if is_small and (cut := _Cut(tape, inner)).size <= MOST_COORDINATES else None
 
     def _rest(self, node: int) -> _Sum:
@@ -170,7 +170,7 @@ class _Cut:
 
 
 def _dense_columns(tape: Tape) -> Indices:
-    """Bounded variables that each limit many others row by row, as a capacity does. Fixed, they cost a solver nothing."""
+    """Bounded variables that each limit many others, row by row, as a capacity does. Fixed, they cost no pivot."""
     rows, (lo, hi) = Matrix.of(tape.rows(tape.constrained()), tape.size), tape.all_ranges()
     is_pair = np.bincount(rows.row, minlength=rows.height) == 2
     counts = np.bincount(rows.column[is_pair[rows.row]], minlength=tape.size)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from globopt._core.base.clock import Clock
 from globopt._core.codes import Op
 from globopt._core.nlp.cutting_planes import TangentSolver
@@ -15,6 +17,7 @@ from globopt._core.tape.tape import Tape
 # Rows times columns. Beyond the first a sparse problem goes to HiGHS, and beyond the second any problem.
 _SMALL_LP, _DENSE_LP = 40_000, 20_000_000
 _NEWTON_VARIABLES = 1200
+_MANY_VARIABLES, _FEW_FACTORS = 300, 200
 _FEW_CURVED = 8  # with no more curved terms or variables than this, tangent cuts converge in a few hundred pivots
 
 _KINKED, _WITHOUT_CONE = POLYHEDRAL & NONLINEAR, NONLINEAR - CONIC
@@ -52,11 +55,24 @@ def _chain(tape: Tape) -> list[Builder]:
         return [TangentSolver, _highs] if dense else [_highs, *cuts]
     if any(kind in kinds for kind in _WITHOUT_CONE):
         return [TangentSolver] if kinked or Op.OPAQUE in kinds else [NewtonSolver, TangentSolver]
+    if not dense and tape.n >= _MANY_VARIABLES and _is_factor_model(tape):
+        return [_separable, *cuts]
     few = dense and (tape.n <= _FEW_CURVED or (curved <= _FEW_CURVED and tape.widest <= _FEW_CURVED))
     rest: list[Builder] = [TangentSolver, _clarabel] if few else [_clarabel, *cuts]
     if kinked or tape.n > _NEWTON_VARIABLES or (tape.n > 200 and tape.entries < 10 * tape.n):
         return rest
     return [NewtonSolver, *rest]
+
+
+def _is_factor_model(tape: Tape) -> bool:
+    """Whether the curved terms are squares in the objective, and all but a few of them hold one variable each."""
+    squares, kinds = tape.nodes(Op.POWER), tape.kinds()
+    if tape.size > tape.n + kinds.count(Op.LINEAR) + len(squares) or 2 * len(squares) < tape.n:
+        return False
+    if any(tape.parameter(j) != 2 for j in squares) or tape.nonlinear_constraints():
+        return False
+    starts = tape.rows([tape.arguments(j)[0] for j in squares]).compressed()[0]
+    return np.count_nonzero(np.diff(starts) > 1) <= _FEW_FACTORS
 
 
 def _with_fallback(builders: list[Builder], tape: Tape, clock: Clock) -> ConvexSolver:
@@ -68,6 +84,12 @@ def _highs(tape: Tape, clock: Clock) -> ConvexSolver:
     from globopt.subproblems.highs import highs_solver
 
     return highs_solver(tape, clock)
+
+
+def _separable(tape: Tape, clock: Clock) -> ConvexSolver:
+    from globopt.subproblems.separable import separable_solver
+
+    return separable_solver(tape, clock)
 
 
 def _clarabel(tape: Tape, clock: Clock) -> ConvexSolver:

@@ -40,6 +40,8 @@ def solve_transformed(task: Task, ratio: Ratio, parametric: Parametric, start: F
         cone.graph.narrow(task.tape.n, 0.0, 1.001 * bottom / ratio.denominator_range[0])
     tape = compile_graph(cone.graph, objective)[0]
     tape, factor, power = (tape, 1.0, 1.0) if fixes_bottom else _squared(tape)
+    if not fixes_bottom:  # that also bounds y and t, where the denominator has no known floor
+        tape.narrow(tape.objective, -math.inf, 1.01 * (bottom / factor) ** (1 / power))
     if not analyse(tape) or tape.nonconvex_nodes():
         return None
 

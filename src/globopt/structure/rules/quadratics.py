@@ -15,10 +15,11 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.errors import StructureError
 from globopt.structure.draft import Draft
-from globopt.structure.quadratic_form import expand, rebalance
+from globopt.structure.quadratic_form import WIDE_FORM, expand, rebalance
 
 WIDEST_FORM = 3000  # variables in one quadratic form
 _WIDEST_MIXED_SQUARES = 1000  # beyond this, squares of both signs stay as typed
+_SPARSE_SHARE = 0.2
 _MOST_PRODUCTS = 700
 _FEW_PRODUCTS = 12
 _NEAR_ROOT = 100.0  # a factor whose zero lies farther out would cancel if it were multiplied out
@@ -61,6 +62,8 @@ class _Gatherer:
     def rewrite(self, node: int, terms: list[int], weights: list[float], width: int) -> Rows | None:
         """The block in its best form, or None if it is best as typed."""
         tape, (left, right) = self.tape, factors(self.tape, terms)
+        if left == right and _is_factored(tape, left, weights, width):
+            return None
         if left == right and (min(weights) > 0 or max(weights) < 0):
             is_long = width + 1 < len(terms) and len(terms) * width <= WIDEST_FORM**2
             return _fewer_squares(self.draft.graph, tape.rows(left), weights) if is_long else None
@@ -120,6 +123,14 @@ def split_products(draft: Draft) -> None:
             balance = np.sqrt(scales[v] / scales[u])
             halves = tape.rows((u, v)).premultiply(np.array([[balance, 1 / balance], [balance, -1 / balance]]))
             draft.graph.redefine(node, draft.graph.apply(Op.POWER, halves, 2.0).premultiply(np.array([0.25, -0.25])))
+
+
+def _is_factored(tape: Tape, bases: list[int], weights: list[float], width: int) -> bool:
+    """Whether a wide sum of squares is far sparser than its matrix, as a factor model is, and nearly of one sign."""
+    positive = sum(weight > 0 for weight in weights)
+    if width < WIDE_FORM or min(positive, len(weights) - positive) > _FEW_PRODUCTS:
+        return False
+    return len(tape.rows(bases).compressed()[1]) <= _SPARSE_SHARE * width * width
 
 
 def _fewer_squares(graph: TapeBuilder, arguments: Rows, weights: list[float]) -> Rows | None:

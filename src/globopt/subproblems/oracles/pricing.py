@@ -92,7 +92,7 @@ class PricingOracle:
         self._questions += 1
         self._forget_idle()
         at_point = np.append(self._spread @ (links.matrix @ point - links.sides), 1.0)
-        if np.array_equal(self._weights, weights):
+        if len(self._quotes) and np.array_equal(self._weights, weights):
             best = self._quotes[(self._quotes @ at_point).argmax()]
         elif (first := self._pose(weights, tolerance)) is not None:
             best = first
@@ -111,10 +111,7 @@ class PricingOracle:
         self._weights, self._quotes = weights, self._quotes[:0]
         for place, solution in enumerate(self._solutions, self._count + 1):
             self._lp.set_bounds(place, -inf, self._height(solution))
-        quote = self._try(self._prices, 1.0, tolerance)
-        if quote is None:
-            self._weights = np.zeros(0)
-        return quote
+        return self._try(self._prices, 1.0, tolerance)
 
     def _improve(self, best: Floats, at_point: Floats, tolerance: float) -> tuple[Floats, Floats | None]:
         """A quote that is nearly the highest at the point, and one without costs if that shows it to be outside."""
