@@ -91,9 +91,10 @@ def _projection(task: Task) -> Plan | None:
     if suits_dense_simplex(tape) or not tape.nonconvex_nodes():
         return None
     from globopt.methods.projection import default as projection
+    from globopt.subproblems.oracles.fixing import suits_fixing
 
     found = projection.project(tape)
-    return None if isinstance(found, Refusal) or not found.shadow.is_polyhedral else projection.plan_for(task, found)
+    return None if isinstance(found, Refusal) or not suits_fixing(found.shadow) else projection.plan_for(task, found)
 
 
 def _dinkelbach(task: Task) -> Plan | Refusal | None:

@@ -115,6 +115,14 @@ class Highs:
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
+    def add_rows(self, columns: Indices, values: Floats, lower: Floats) -> None:
+        """Rows of one length, each a row of `columns` and of `values`. A claim leaves out their multipliers."""
+        starts, entries = np.arange(0, values.size, values.shape[1], dtype=np.int32), columns.ravel().astype(np.int32)
+        self.highs.addRows(len(lower), lower, np.full(len(lower), inf), values.size, starts, entries, values.ravel())
+
+    def delete_rows(self, rows: Indices) -> None:
+        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+
     def basis(self) -> Any:
         return self.highs.getBasis()
 

@@ -55,7 +55,7 @@ def _chain(tape: Tape) -> list[Builder]:
         return [TangentSolver, _highs] if dense else [_highs, *cuts]
     if any(kind in kinds for kind in _WITHOUT_CONE):
         return [TangentSolver] if kinked or Op.OPAQUE in kinds else [NewtonSolver, TangentSolver]
-    if not dense and tape.n >= _MANY_VARIABLES and _is_factor_model(tape):
+    if not dense and is_factor_model(tape):
         return [_separable, *cuts]
     few = dense and (tape.n <= _FEW_CURVED or (curved <= _FEW_CURVED and tape.widest <= _FEW_CURVED))
     rest: list[Builder] = [TangentSolver, _clarabel] if few else [_clarabel, *cuts]
@@ -64,8 +64,10 @@ def _chain(tape: Tape) -> list[Builder]:
     return [NewtonSolver, *rest]
 
 
-def _is_factor_model(tape: Tape) -> bool:
+def is_factor_model(tape: Tape) -> bool:
     """Whether the curved terms are squares in the objective, and all but a few of them hold one variable each."""
+    if tape.n < _MANY_VARIABLES:
+        return False
     squares, kinds = tape.nodes(Op.POWER), tape.kinds()
     if tape.size > tape.n + kinds.count(Op.LINEAR) + len(squares) or 2 * len(squares) < tape.n:
         return False

@@ -85,6 +85,7 @@ def _open_coordinates(master: Tape) -> list[int]:
 def _close_ranges(guide: Guide, shadow: Shadow) -> None:
     """Ask the convex part for the ends that are missing."""
     master = guide.tape
+    guide.look_far_out()
     for j in _open_coordinates(master):
         for sign, side, end in zip((1.0, -1.0), (BELOW, ABOVE), master.range(j), strict=True):
             is_convex = shadow.tape.is_affine(shadow.nodes[j]) or shadow.sides[j] == side

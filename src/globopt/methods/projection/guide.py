@@ -10,7 +10,9 @@ import numpy as np
 
 from globopt._core.codes import ABOVE, BELOW, Lesson
 from globopt._core.ledger import Ledger
+from globopt._core.nlp.local_lp import local_solver
 from globopt._core.relax.oracle import Oracle
+from globopt._core.tape.analysis import analyse
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
@@ -18,8 +20,7 @@ from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Task, Verdict
 from globopt.structure.draft import Draft
 from globopt.structure.projection import Projection
-from globopt.structure.restoration import restore
-from globopt.subproblems.oracles.fixing import FixingOracle
+from globopt.subproblems.oracles.fixing import FixingOracle, suits_fixing
 from globopt.subproblems.oracles.pricers import BlockPricer, WholePricer
 from globopt.subproblems.oracles.pricing import PricingOracle
 from globopt.subproblems.oracles.shadow import Customer, Cut, Reply, Source
@@ -30,9 +31,10 @@ _STEPS_BACK = (1e-3, 0.1)  # from a kink, where a solver's tolerance lets its po
 _DEEP_ENOUGH = 0.1  # of what would settle the master's point
 _DEEP_FENCE = 1e-7  # of its unit, for a cut without costs
 _LEAST_DEPTH = 1e-11  # of its terms: a cut that a point misses by less teaches the master nothing
-_ORACLE_GAP = 0.05  # of the gap that is allowed
+_ORACLE_GAP = 0.05  # of a node's gap, or of the gap that is allowed
 _MOST_FAILURES = 6  # in a row, at points that only an oracle can refute
 _MOST_RAYS = 3
+_FAR_OUT = 1e12  # scales
 _AT_END = 1e-12  # of a scale: round-off of the master's LP, which a root would magnify
 _NEARLY_FEASIBLE = 1e-9
 
@@ -48,12 +50,11 @@ class Guide(Oracle):
         builders: list[Callable[[], Source]] = []
         if (blocks := BlockPricer.of(self._shadow)) is not None:
             builders.append(lambda: PricingOracle(self._shadow, blocks, customer))
-        if self._shadow.is_polyhedral:
+        if suits_fixing(self._shadow):
             builders.append(lambda: FixingOracle(self._shadow, customer))
         builders.append(lambda: PricingOracle(self._shadow, self._whole, customer))
         self._sources = [cache(build) for build in builders]  # the cheapest first
-        self._fences: list[Cut] = []  # the cuts without costs
-        self._fenced: Tape | None = None
+        self._cuts: list[Cut] = []
         self._failures = self._rays = 0
         self._is_curved = bool(self.tape.nonlinear_constraints())
         self.centre = None if task.ledger.x is None else self._shadow.of(task.ledger.x)  # a point of the convex set
@@ -77,6 +78,12 @@ class Guide(Oracle):
             if self.verdict is None and (self.centre is None or (weights.any() and not self.has_cost_cut)):
                 self.support(weights)
 
+    def look_far_out(self) -> None:
+        """A concave cost flattens along an endless range, and the objective may then fall without end."""
+        lo, hi = (ends[: self.tape.n] for ends in self.tape.all_ranges())
+        far = _FAR_OUT * self._scales() * ((hi == math.inf) * 1.0 - (lo == -math.inf)) * ~self._shadow.is_cost
+        self.support(self._slopes(np.clip(0.0, lo, hi) + far))
+
     def support(self, weights: Floats) -> float:
         """Learn the least of a weighted sum of the coordinates."""
         priced = self._whole.support(weights, self._tolerance())
@@ -88,9 +95,10 @@ class Guide(Oracle):
         fun, is_cut_off, near = self._ledger.fun, False, _AT_END * self._scales()
         for end in self._shadow.ranges:
             point = np.where(np.abs(point - end) <= near, end, point)
-        is_feasible = not self._is_curved or self.tape.is_feasible(point, _NEARLY_FEASIBLE)
+        is_feasible = not self._is_curved or self.tape.is_feasible(point, 0.5 * self._ledger.tolerance)
         for source, place in self._questions(point, is_feasible):
-            cuts = self._take(source.ask(place, self._weights(place), self._tolerance()))
+            tolerance = max(self._tolerance(), _ORACLE_GAP * needed * (fun < math.inf))
+            cuts = self._take(source.ask(place, self._weights(place), tolerance))
             is_deep = False
             for cut in cuts:
                 miss = cut.floor - cut.slope @ point
@@ -112,9 +120,9 @@ class Guide(Oracle):
         distance = (np.abs(point - centre) / self._scales())[~self._shadow.is_cost].max(initial=0.0)
         step = max(_FIRST_STEP, _SHORT_STEP / max(distance, _SHORT_STEP))
         if step < 1:
-            yield first, self._restored(centre + step * (point - centre))
-        if (restored := self._restored(point)) is not point:
-            yield first, restored
+            yield first, centre + step * (point - centre)
+        if not is_feasible and (nearby := self._descend(point)) is not None:
+            yield first, nearby
         yield first, point
         if is_feasible:
             yield from ((first, point + share * (centre - point)) for share in _STEPS_BACK if distance > 0)
@@ -134,12 +142,9 @@ class Guide(Oracle):
             self.verdict = self._task.exhausted()
         cuts = [cut for cut in reply.cuts if math.isfinite(cut.floor + cut.slope.sum()) and cut.slope.any()]
         for cut in cuts:
-            has_costs = self._has_costs(cut)
             self.add(cut.slope, cut.floor, self._unit(cut))
-            self.has_cost_cut |= has_costs or not self._shadow.is_cost.any()
-            if not has_costs:
-                self._fences.append(cut)
-                self._fenced = None
+            self.has_cost_cut |= self._has_costs(cut) or not self._shadow.is_cost.any()
+        self._cuts += cuts
         return cuts
 
     def _has_costs(self, cut: Cut) -> bool:
@@ -169,18 +174,18 @@ class Guide(Oracle):
         unit = self.tape.scales()[self.tape.objective] / self._scales()
         return np.where(self._shadow.sides == ABOVE, -unit, unit) * is_cost
 
-    def _restored(self, point: Floats) -> Floats:
-        """A point nearby that meets the master's own constraints and the cuts without costs, or else the same one."""
-        if not self._is_curved or self.tape.is_feasible(point, 0.0):
-            return point
-        if self._fenced is None:
-            draft = Draft(self.tape)
-            for cut in self._fences:
-                draft.graph.require(Rows.form(range(self.tape.n), cut.slope), cut.floor, math.inf)
-            draft.commit()
-            self._fenced = draft.tape
-        moved = restore(self._fenced, point, self._scales(), inside=True)
-        return point if moved is None else moved
+    def _descend(self, point: Floats) -> Floats | None:
+        """A local optimum of the master under all its cuts, if one is found that would beat the incumbent."""
+        draft, ledger = Draft(self.tape), self._ledger
+        if self._cuts:
+            slopes, floors = map(np.array, zip(*self._cuts, strict=True))
+            draft.graph.require(Rows.of(range(self.tape.n)).premultiply(slopes), floors, math.inf)
+        draft.commit(Rows.of((self.tape.objective,)))
+        if not analyse(draft.tape, 0):
+            return None
+        side = Ledger(draft.tape, ledger.clock, ledger.rtol, ledger.atol, 0.5 * ledger.tolerance)
+        local_solver(draft.tape, side).descend(point)
+        return side.x if side.fun < ledger.cutoff else None
 
 
 def _is_better(master: Tape, ledger: Ledger, coordinates: Floats) -> bool:

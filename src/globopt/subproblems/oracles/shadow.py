@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globopt._core.base.clock import Clock
-from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats, Indices
 from globopt.tolerances import FAR
@@ -38,10 +37,6 @@ class Shadow:
     def scales(self) -> Floats:
         scales: Floats = self.tape.scales()[self.nodes]
         return scales
-
-    @property
-    def is_polyhedral(self) -> bool:
-        return set(self.tape.kinds()) <= POLYHEDRAL
 
     def of(self, x: Floats) -> Floats:
         values: Floats = self.tape.values(x)[self.nodes]
