@@ -25,7 +25,7 @@ class _LazyBar:
         self._verbose, self._total = verbose, total
         self._bar: Any = None
 
-    def _is_due(self, seconds: float) -> bool:
+    def is_due(self, seconds: float) -> bool:
         if self._verbose is None and seconds >= PATIENCE:
             self._verbose = _has_audience()
         return bool(self._verbose) and sys.stderr is not None
@@ -63,7 +63,7 @@ class ProgressBar(_LazyBar):
             if self._first_gap > self._goal:
                 share = math.log(self._first_gap / max(gap, self._goal)) / math.log(self._first_gap / self._goal)
                 self._percent = max(self._percent, int(99 * share))
-        if self._is_due(result.time):
+        if self.is_due(result.time):
             state = f"gap {gap:.1e}, fun {result.fun:.7g}, bound {result.bound:.7g}, nit {result.nit:,}"
             self._show(100 if result.success or gap <= self._goal else self._percent, f"{state}, {result.time:.1f} s")
 
@@ -78,7 +78,7 @@ class BatchBar(_LazyBar):
         self._started = time.monotonic()
 
     def update(self, done: int, not_optimal: int) -> None:
-        if self._is_due(time.monotonic() - self._started):
+        if self.is_due(time.monotonic() - self._started):
             self._show(done, f", {not_optimal:,} not optimal" if not_optimal else "")
 
 

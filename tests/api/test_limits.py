@@ -411,7 +411,7 @@ def test_a_dense_lp_is_not_built_past_the_memory_limit():
     x = go.Variable(n, lb=0, ub=1)
     tops, bottoms = rng.normal(size=(3, n)) / n, rng.uniform(0.1, 1, (3, n)) / n
     problem = go.Problem(go.sum((tops @ x + 0.1) / (bottoms @ x + 0.1)), [x[::2] + x[1::2] <= 1])
-    result = problem.solve(memory_limit=1e7)
+    result = problem.solve(method="box", memory_limit=1e7)
     assert (result.status, result.nit) == ("memory_limit", 0)
 
 

@@ -70,5 +70,13 @@ def labels_of_caller() -> Any:
     return None
 
 
+def is_called_by_sparse_product() -> bool:
+    """Whether SciPy asks for an array only to learn that it must leave ``@`` to the other operand."""
+    frame: Any = sys._getframe() if hasattr(sys, "_getframe") else None
+    while frame is not None and _package(frame) == "globopt":
+        frame = frame.f_back
+    return frame is not None and _package(frame) == "scipy" and frame.f_code.co_name == "_matmul_dispatch"
+
+
 def _package(frame: Any) -> str:
     return str(frame.f_globals.get("__name__")).partition(".")[0]

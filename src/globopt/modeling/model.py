@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn
@@ -119,13 +119,16 @@ class Model:
             outside = float(np.maximum(self.lb - point, point - self.ub).max(initial=0.0))
             if not np.isfinite(point).all():
                 outside = math.inf
-            fun, violation, feasible = self._compare(
-                self._schedule.values(point, self.offsets), None, feas_tol, strictly
-            )
-            if math.isnan(fun) or violation == math.inf or not (feasible or outside):
+            values = self._schedule.values(point, self.offsets)
+            fun, (violation, failing) = self._objective_of(values), self._compare(values, None, feas_tol)
+            if math.isnan(fun) or violation == math.inf:
                 values, sizes = self._schedule.values_and_sizes(point, self.offsets, feas_tol)
-                fun, violation, feasible = self._compare(values, sizes, feas_tol, strictly)
-        return Judgement(fun, max(violation, outside), feasible and not outside and not math.isnan(fun))
+                fun, (violation, failing) = self._objective_of(values), self._compare(values, sizes, feas_tol, strictly)
+            elif failing and not outside:
+                sides = [2 * i + side for i in failing for side in (1, 2)]
+                sizes = self._schedule.values_and_sizes(point, self.offsets, feas_tol, sides)[1]
+                failing = self._compare(values, sizes, feas_tol, strictly, failing)[1]
+        return Judgement(fun, max(violation, outside), not (failing or outside or math.isnan(fun)))
 
     def is_defined_at(self, x: Floats) -> bool:
         """Return whether plain NumPy gives no NaN at ``x``. `check` also forgives a root of a round-off below zero."""
@@ -152,36 +155,44 @@ class Model:
         return np.array(value) if root.shape else float(value)
 
     def _point(self, x: Any) -> Floats:
-        point = real_array(x, "The point")
+        is_plain = type(x) is np.ndarray and x.dtype == np.float64  # then no copy, which a loop over values would feel
+        point: Floats = frozen(x.view()) if is_plain else real_array(x, "The point")
         if point.shape != (self.size,):
             raise ModelError(f"The point has shape {point.shape}, but the problem has {self.size} variables.")
         return point
 
+    def _objective_of(self, values: list[Any]) -> float:
+        return float(values[0][0] if self.objective.shape else values[0])
+
     def _compare(
-        self, values: list[Any], sizes: list[Any] | None, feas_tol: float, strictly: bool
-    ) -> tuple[float, float, bool]:
-        violation, feasible = 0.0, True
-        for i, constraint in enumerate(self.constraints):
-            lhs, rhs = values[2 * i + 1], values[2 * i + 2]
+        self,
+        values: list[Any],
+        sizes: list[Any] | None,
+        feas_tol: float,
+        strictly: bool = True,
+        places: Iterable[int] | None = None,
+    ) -> tuple[float, list[int]]:
+        """The largest miss of the constraints at these places, by default all, and the places of those that fail."""
+        violation, failing = 0.0, []
+        for i in range(len(self.constraints)) if places is None else places:
+            constraint, lhs, rhs = self.constraints[i], values[2 * i + 1], values[2 * i + 2]
             relation = constraint.relation
             miss = lhs - rhs if relation == "<=" else rhs - lhs if relation == ">=" else abs(lhs - rhs)
             worst = float(miss.max() if miss.shape else miss)
             if worst <= 0:
                 continue
             if not worst < math.inf:
-                violation, feasible = math.inf, False
-                break
-            violation = max(violation, worst)
-            if feasible:
-                sides = np.maximum(abs(lhs), abs(rhs))
-                if sizes is None:
-                    allowed = feas_tol * sides
-                else:
-                    terms = np.nan_to_num(sizes[2 * i + 1] + sizes[2 * i + 2], posinf=0)
-                    excuse = 0.0 if strictly else _most_round_off(constraint, lhs, rhs)
-                    allowed = allowance(sides, terms, feas_tol, excuse)
-                feasible = not np.count_nonzero(miss > allowed)
-        return float(values[0][0] if self.objective.shape else values[0]), violation, feasible
+                return math.inf, [i]
+            violation, sides = max(violation, worst), np.maximum(abs(lhs), abs(rhs))
+            if sizes is None:
+                allowed = feas_tol * sides
+            else:
+                terms = sizes[2 * i + 1] + sizes[2 * i + 2]
+                excuse = 0.0 if strictly else _most_round_off(constraint, lhs, rhs)
+                allowed = allowance(sides, np.where(terms < math.inf, terms, 0.0), feas_tol, excuse)
+            if np.count_nonzero(miss > allowed):
+                failing.append(i)
+        return violation, failing
 
 
 def _most_round_off(constraint: Constraint, lhs: Any, rhs: Any) -> Any:

@@ -15,7 +15,7 @@ from globopt.modeling import functions, operators
 from globopt.modeling.atoms.extrema import Maximum, Minimum
 from globopt.modeling.constraint import Constraint, refuse_strict, refuse_unequal
 from globopt.modeling.expression import Expression
-from globopt.modeling.labels import in_order, labels_of_caller, reordering
+from globopt.modeling.labels import in_order, is_called_by_sparse_product, labels_of_caller, reordering
 from globopt.modeling.operators import as_expression
 
 
@@ -34,6 +34,8 @@ class _Entries(np.ndarray[Any, Any]):
 def entries(a: Expression, dtype: Any) -> Any:
     if dtype is not None and np.dtype(dtype) != np.object_:
         raise TypeError(f"{a} is an expression, not an array of numbers. For its value, use result.value(...).")
+    if is_called_by_sparse_product():  # which wants no entries, and may be called for each row of a large model
+        return np.empty((), object)
     listed = np.fromiter(a if a.shape else (a,), object, a.size).reshape(a.shape)
     order = None if a.labels is None else reordering(a.labels, labels_of_caller())
     return (listed if order is None else listed[order]).view(_Entries)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -94,12 +94,15 @@ class Schedule:
         return [values[i] for i in self._outputs]
 
     def values_and_sizes(
-        self, x: Floats, offsets: Mapping[Variable, int], feas_tol: float
+        self, x: Floats, offsets: Mapping[Variable, int], feas_tol: float, wanted: Iterable[int] | None = None
     ) -> tuple[list[Any], list[Any]]:
-        """The roots' values and term sizes. A root's argument that is negative within the tolerance counts as 0."""
+        """The values and term sizes of the roots, or at least of those at the `wanted` places.
+
+        The argument of a square root or the like counts as 0 if it is negative within the tolerance.
+        """
         values = self._leaves(x, offsets)
         sizes = [None if value is None else abs(value) for value in values]
-        for place, value, slots in self._value_steps:
+        for place, value, slots in self._value_steps if wanted is None else self._steps_for(wanted):
             node = self._nodes[place]
             args, arg_sizes = [values[i] for i in slots], [sizes[i] for i in slots]
             if node.is_root:
@@ -108,6 +111,14 @@ class Schedule:
             values[place] = value(*args)
             sizes[place] = node.term_size(values[place], args, arg_sizes)
         return [values[i] for i in self._outputs], [sizes[i] for i in self._outputs]
+
+    def _steps_for(self, roots: Iterable[int]) -> list[Step]:
+        needed, steps = {self._outputs[i] for i in roots}, []
+        for step in reversed(self._value_steps):
+            if step[0] in needed:
+                needed.update(step[2])
+                steps.append(step)
+        return steps[::-1]
 
     def fold(self, algebra: Algebra[T]) -> list[T]:
         """The roots in the terms of ``algebra``."""

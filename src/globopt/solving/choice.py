@@ -16,7 +16,7 @@ from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.normal_form import with_convex_ratios
 from globopt.structure.refusal import Refusal
-from globopt.subproblems.solvers import suits_dense_simplex
+from globopt.subproblems.solvers import is_factor_model, suits_dense_simplex
 
 # The measured rules: the highest rank at which SAM beats boxes. docs/choosing.md has the figures behind them.
 _RANK_OVER_SMALL_LP = 5
@@ -24,6 +24,7 @@ _RANK_OVER_LARGE_LP = 6
 _RANK_OF_PRODUCT = 7
 _RANK_OVER_CURVED = 8
 _LARGE_LP = 50_000  # coefficients
+_HUGE_LP = 4_000_000  # rows times columns
 _FEW_VARIABLES = 12  # up to here, finding SAM's form costs as much as boxes take
 _VERY_FEW_VARIABLES = 3  # up to here, tangent cuts deal quickly with any convex part
 
@@ -68,12 +69,12 @@ def _advice(task: Task, refusal: Refusal, method: Method | None) -> str:
 
 def plans(task: Task) -> Iterator[Plan]:
     """What ``auto`` tries, in order. Each is planned only when the one before has failed."""
-    for rule in (_ratio_simplex, _projection, linear.CHARNES_COOPER.plan, _dinkelbach):
+    for rule in (_ratio_simplex, _projection_by_fixing, linear.CHARNES_COOPER.plan, _dinkelbach):
         if isinstance(plan := rule(task), Plan):
             yield plan
     if task.tape.nonconvex_nodes():
         task = task.on(with_convex_ratios(task.tape))
-    for rule in (convex.METHOD.plan, _sam, _box):
+    for rule in (convex.METHOD.plan, _sam, _projection_by_pricing, _box):
         if isinstance(plan := rule(task), Plan):
             yield plan
 
@@ -86,15 +87,27 @@ def _ratio_simplex(task: Task) -> Plan | Refusal | None:
     return plan if isinstance(plan, Refusal) or suits_dense_simplex(task.tape) else None
 
 
-def _projection(task: Task) -> Plan | None:
+def _projection_by_fixing(task: Task) -> Plan | None:
+    """Over a large sparse LP, unless wide forms make a round image, with the optimum on its edge."""
+    if suits_dense_simplex(task.tape) or not task.tape.nonconvex_nodes():
+        return None
+    from globopt.methods.projection.default import plan_if
+
+    return plan_if(task, lambda shadow: shadow.suits_fixing and not shadow.is_round)
+
+
+def _projection_by_pricing(task: Task) -> Plan | None:
+    """Where the dense LP of the box method would be slow, or too large."""
     tape = task.tape
     if suits_dense_simplex(tape) or not tape.nonconvex_nodes():
         return None
-    from globopt.methods.projection import default as projection
-    from globopt.subproblems.oracles.fixing import suits_fixing
+    from globopt.methods.projection.default import plan_if
 
-    found = projection.project(tape)
-    return None if isinstance(found, Refusal) or not suits_fixing(found.shadow) else projection.plan_for(task, found)
+    is_huge = (tape.size - tape.n) * tape.size > _HUGE_LP
+    return plan_if(
+        task,
+        lambda shadow: is_factor_model(shadow.tape) or (is_huge and (shadow.is_round or not shadow.suits_fixing)),
+    )
 
 
 def _dinkelbach(task: Task) -> Plan | Refusal | None:

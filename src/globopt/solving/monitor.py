@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from globopt.progress import ProgressBar
 
 _QUIET_SECONDS = 2.0
+_MOST_SHARE = 0.1  # of the time, for results along the way: checking a point of a large model is slow
 
 
 class Monitor:
@@ -25,6 +26,7 @@ class Monitor:
         self._opened: Opened | None = None
         self._bar: ProgressBar | None = None
         self._called_back = False
+        self._rests_until = 0.0
 
     def follow(self, opened: Opened) -> None:
         self._opened = opened
@@ -45,9 +47,12 @@ class Monitor:
             from globopt.progress import ProgressBar
 
             self._bar = ProgressBar(verbose, self._options.rtol)
-        if (self._bar is None and callback is None) or self._clock.stopped:
+        started = self._clock.seconds()
+        is_wanted = callback is not None or (self._bar is not None and self._bar.is_due(started))
+        if not is_wanted or self._clock.stopped or started < self._rests_until:
             return
         result = self.result(Verdict(Stop.RUNNING, Status.running))
+        self._rests_until = started + (self._clock.seconds() - started) / _MOST_SHARE
         if self._bar is not None:
             self._bar.update(result)
         if callback is not None:

@@ -88,10 +88,16 @@ def _rearranged(translation: Translation, node: Any) -> Expression:
 
 
 def _index(translation: Translation, node: Any) -> Expression:
-    (vector,) = node.args
-    if vector.ndim == 1 and vector.size > 1 and not node.shape:
-        return translation.flat(vector)[int(node.key[0].start)]
-    return _rearranged(translation, node)
+    """At a cost that follows the entries taken, since models are typed with one in each turn of a loop."""
+    (whole,) = node.args
+    if whole.size == 1 or len(node.key) != whole.ndim or not node.size:
+        return _rearranged(translation, node)
+    if whole.ndim == 1 and not node.shape:
+        return translation.flat(whole)[int(node.key[0].start)]
+    spans = [np.arange(*key.indices(length)) for key, length in zip(node.key, whole.shape, strict=True)]
+    if math.prod(map(len, spans)) != node.size or any((key.step or 1) < 0 for key in node.key):
+        return _rearranged(translation, node)
+    return translation.flat(whole)[np.ravel_multi_index(np.ix_(*spans), whole.shape).ravel()]
 
 
 def _matrix_product(translation: Translation, node: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,15 +23,25 @@ from globopt.structure.refusal import Refusal, no_bound
 from globopt.subproblems.oracles.shadow import Shadow
 from globopt.tolerances import CUTOFF_MARGIN
 
+_MUCH_SMALLER = 10
+
 
 def plan(task: Task) -> Plan | Refusal:
     if not task.tape.nonconvex_nodes():
         return convex.plan(task)
     projection = project(task.tape)
-    return projection if isinstance(projection, Refusal) else plan_for(task, projection)
+    return projection if isinstance(projection, Refusal) else _plan_for(task, projection)
 
 
-def plan_for(task: Task, projection: Projection) -> Plan:
+def plan_if(task: Task, suits: Callable[[Shadow], bool]) -> Plan | None:
+    """The plan, if the master is far smaller than the problem and the rest is of a kind that suits."""
+    projection = project(task.tape)
+    if isinstance(projection, Refusal) or _MUCH_SMALLER * projection.master.n > task.tape.n:
+        return None
+    return _plan_for(task, projection) if suits(projection.shadow) else None
+
+
+def _plan_for(task: Task, projection: Projection) -> Plan:
     rank = max(1, int(np.count_nonzero(~projection.shadow.is_cost)))
     reason = f"a box tree in {projection.master.n} dimensions needs few warm solves of the large convex part"
     return Plan("projection", "few nonconvex directions", rank, reason, lambda: _search(task, projection))

@@ -20,7 +20,7 @@ from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Task, Verdict
 from globopt.structure.draft import Draft
 from globopt.structure.projection import Projection
-from globopt.subproblems.oracles.fixing import FixingOracle, suits_fixing
+from globopt.subproblems.oracles.fixing import FixingOracle
 from globopt.subproblems.oracles.pricers import BlockPricer, WholePricer
 from globopt.subproblems.oracles.pricing import PricingOracle
 from globopt.subproblems.oracles.shadow import Customer, Cut, Reply, Source
@@ -50,7 +50,7 @@ class Guide(Oracle):
         builders: list[Callable[[], Source]] = []
         if (blocks := BlockPricer.of(self._shadow)) is not None:
             builders.append(lambda: PricingOracle(self._shadow, blocks, customer))
-        if suits_fixing(self._shadow):
+        if self._shadow.suits_fixing:
             builders.append(lambda: FixingOracle(self._shadow, customer))
         builders.append(lambda: PricingOracle(self._shadow, self._whole, customer))
         self._sources = [cache(build) for build in builders]  # the cheapest first

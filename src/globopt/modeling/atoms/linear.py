@@ -12,7 +12,7 @@ from globopt.modeling.text import NEGATION, PRODUCT, SUM, Show, Text, numbers_te
 
 
 class WeightedSum(Expression):
-    """A link of a chain that reaches the algebra as one weighted sum."""
+    """A link of a chain that reaches the algebra as one weighted sum: a multiple, or two terms with weights of ±1."""
 
     __slots__ = ()
     is_affine = True
@@ -23,7 +23,7 @@ class WeightedSum(Expression):
         return algebra.add(args, self.weights)
 
     def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
-        return sum(abs(weight) * size for weight, size in zip(self.weights, sizes, strict=True))
+        return abs(self.weights[0]) * sizes[0] if len(sizes) == 1 else sizes[0] + sizes[1]
 
 
 class Add(WeightedSum):

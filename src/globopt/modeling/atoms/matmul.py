@@ -12,6 +12,8 @@ from globopt.modeling.algebra import Algebra
 from globopt.modeling.expression import Expression
 from globopt.modeling.text import MAX_LISTED, NEGATION, PRODUCT, SUM, Show, Text, numbers_text, subscripted
 
+_FEW_COLUMNS = 100  # a sparse matrix that is this many times as wide as it has entries picks its columns first
+
 
 class MatMul(Expression):
     __slots__ = ("matrix",)
@@ -25,7 +27,12 @@ class MatMul(Expression):
         return self.matrix.dot(args[0])
 
     def lower(self, algebra: Algebra[T], *args: T) -> T:
-        return algebra.matmul(self.matrix, args[0])
+        matrix = self.matrix
+        if isinstance(matrix, np.ndarray) or not 0 < _FEW_COLUMNS * matrix.nnz < matrix.shape[1]:
+            return algebra.matmul(matrix, args[0])
+        used, places = np.unique(matrix.indices, return_inverse=True)
+        narrow = type(matrix)((matrix.data, places, matrix.indptr), shape=(matrix.shape[0], len(used)))
+        return algebra.matmul(narrow, algebra.take(args[0], used.astype(np.intp)))
 
     def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
         return abs(self.matrix).dot(sizes[0])

@@ -7,29 +7,17 @@ from math import inf
 import numpy as np
 
 from globopt._core.codes import ABOVE, BELOW
-from globopt._core.tape.ops import POLYHEDRAL
 from globopt._typing import Floats, Indices
 from globopt.subproblems.answer import Claim, Question
-from globopt.subproblems.conic_form import ConicForm, cost_squares, needed_nodes
+from globopt.subproblems.conic_form import ConicForm
 from globopt.subproblems.dual_bound import cleaned_multipliers, lagrangian_plane
 from globopt.subproblems.matrices import Matrix
 from globopt.subproblems.oracles.folds import Folds
 from globopt.subproblems.oracles.shadow import Customer, Cut, Reply, Shadow
 from globopt.subproblems.oracles.warm_lp import WarmLP
 from globopt.subproblems.program import Program
-from globopt.subproblems.solvers import is_factor_model
 
 _DENSE_COLUMN = 10  # entries; a variable with fewer may move to the side that serves as well
-
-
-def suits_fixing(shadow: Shadow) -> bool:
-    """Whether the set is a linear program, with at most squares in the costs. A factor model has a better solver."""
-    tape, kinds = shadow.tape, shadow.tape.kinds()
-    if set(kinds) <= POLYHEDRAL:
-        return True
-    curved = [j for j in needed_nodes(tape) if kinds[j] not in POLYHEDRAL]
-    is_straight = all(map(tape.is_affine, np.compress(~shadow.is_cost, shadow.nodes)))
-    return is_straight and len(cost_squares(tape, needed_nodes(tape))) == len(curved) and not is_factor_model(tape)
 
 
 class FixingOracle:

@@ -11,9 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globopt._core.base.clock import Clock
+from globopt._core.codes import ABOVE, BELOW
+from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats, Indices
+from globopt.subproblems.conic_form import cost_squares, needed_nodes
+from globopt.subproblems.solvers import is_factor_model
 from globopt.tolerances import FAR
+
+_WIDE_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,23 @@ class Shadow:
     def scales(self) -> Floats:
         scales: Floats = self.tape.scales()[self.nodes]
         return scales
+
+    @cached_property
+    def suits_fixing(self) -> bool:
+        """Whether it is a linear program, with at most squares in the costs. A factor model has a better solver."""
+        tape, kinds = self.tape, self.tape.kinds()
+        if set(kinds) <= POLYHEDRAL:
+            return True
+        needed = needed_nodes(tape)
+        curved = [j for j in needed if kinds[j] not in POLYHEDRAL]
+        is_straight = all(map(tape.is_affine, np.compress(~self.is_cost, self.nodes)))
+        return is_straight and len(cost_squares(tape, needed)) == len(curved) and not is_factor_model(tape)
+
+    @property
+    def is_round(self) -> bool:
+        """Whether a coordinate that is to be fixed exactly holds much of the variables, so that it has many kinks."""
+        exact = np.compress(~self.is_cost & (self.sides == BELOW | ABOVE), self.nodes).tolist()
+        return any(len(self.tape.arguments(node)) > _WIDE_SHARE * self.tape.n for node in exact)
 
     def of(self, x: Floats) -> Floats:
         values: Floats = self.tape.values(x)[self.nodes]
