@@ -36,7 +36,13 @@ def constants(holder):
 
 @pytest.mark.parametrize(
     ("file", "name"),
-    [("tape/ops.pxd", "Op"), ("base/outcome.pxd", "Outcome"), ("ledger.pxd", "Stop"), ("relax/cuts.pxd", "Scope")],
+    [
+        ("tape/ops.pxd", "Op"),
+        ("base/outcome.pxd", "Outcome"),
+        ("ledger.pxd", "Stop"),
+        ("relax/cuts.pxd", "Scope"),
+        ("relax/oracle.pxd", "Lesson"),
+    ],
 )
 def test_python_has_the_cores_enumerations(file, name):
     assert constants(getattr(codes, name)) == enumeration(file, name)

@@ -1,6 +1,6 @@
 """Seeded linear programs with a few nonconvex terms, for globopt in awkward units and for SCIP in plain ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyscipopt
@@ -56,6 +56,9 @@ class Instance:
             case "cone":
                 return linear + sum(powers), [sum(x[j] ** 2 for j in range(k, n)) <= rng.uniform(1, 8) * n]
 
+    def plain(self):
+        return replace(self, is_scaled=False)
+
     def problem(self):
         """The problem, and the factor by which its objective is the plain one."""
         rng, (m, n) = np.random.default_rng([self.seed, 2]), self.matrix.shape
@@ -71,10 +74,10 @@ class Instance:
         return go.Problem(worth * objective, rows), worth
 
     def by_scip(self):
-        """SCIP's status and value."""
+        """SCIP's status and value, or None if it fails."""
         model = pyscipopt.Model()
         model.hideOutput()
-        model.setParams({"limits/time": 20, "limits/gap": 1e-6, "numerics/feastol": 1e-8, "nlp/disable": True})
+        model.setParams({"limits/nodes": 20_000, "limits/gap": 1e-6, "numerics/feastol": 1e-8, "nlp/disable": True})
         x = [model.addVar(ub=None if top == np.inf else top) for top in self.top]
 
         def dot(a, x):
@@ -91,8 +94,12 @@ class Instance:
         for row in [*rows, (height := model.addVar(lb=None)) >= objective]:
             model.addCons(row)
         model.setObjective(height)
-        model.optimize()
-        return model.getStatus().replace("gaplimit", "optimal"), model.getPrimalbound()
+        try:
+            model.optimize()
+        except Exception:  # it has no class of its own for an error in its LP solver
+            return None
+        status = model.getStatus().replace("gaplimit", "optimal")
+        return (status, model.getPrimalbound()) if status in ("optimal", "infeasible") else None
 
 
 def instance(seed, size=None):

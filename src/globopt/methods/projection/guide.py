@@ -49,10 +49,10 @@ class Guide(Oracle):
         customer = Customer(clock, task.ledger.tolerance, partial(_is_better, self.tape, task.ledger))
         builders: list[Callable[[], Source]] = []
         if (blocks := BlockPricer.of(self._shadow)) is not None:
-            builders.append(lambda: PricingOracle(self._shadow, blocks, customer))
+            builders.append(partial(PricingOracle, self._shadow, blocks, customer))
         if self._shadow.suits_fixing:
-            builders.append(lambda: FixingOracle(self._shadow, customer))
-        builders.append(lambda: PricingOracle(self._shadow, self._whole, customer))
+            builders.append(partial(FixingOracle, self._shadow, customer))
+        builders.append(partial(PricingOracle, self._shadow, self._whole, customer))
         self._sources = [cache(build) for build in builders]  # the cheapest first
         self._cuts: list[Cut] = []
         self._failures = self._rays = 0

@@ -20,6 +20,7 @@ from globopt.subproblems.solvers import is_factor_model
 from globopt.tolerances import FAR
 
 _WIDE_SHARE = 0.5
+_FEW_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,9 @@ class Shadow:
             return True
         needed = needed_nodes(tape)
         curved = [j for j in needed if kinds[j] not in POLYHEDRAL]
+        is_separable = is_factor_model(tape) and len(tape.constrained()) <= _FEW_ROWS
         is_straight = all(map(tape.is_affine, np.compress(~self.is_cost, self.nodes)))
-        return is_straight and len(cost_squares(tape, needed)) == len(curved) and not is_factor_model(tape)
+        return is_straight and len(cost_squares(tape, needed)) == len(curved) and not is_separable
 
     @property
     def is_round(self) -> bool:

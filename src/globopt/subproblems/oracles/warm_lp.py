@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from math import inf
 from typing import Any
 
@@ -17,6 +18,7 @@ from globopt.subproblems.program import Program
 _ZOOM = 1024.0  # HiGHS takes no tolerance under 1e-10, so it gets all values enlarged
 _LOOSE, _STRICT = 1e-7, 1e-10
 _NEARER = 0.7  # an earlier basis is restored if its place is at most this share as far away as the last one's
+_MOST_BASES = 200
 _MOST_ROUNDS = 25  # of tangents
 _FIRST_GAP = 1e-3  # of the squares' cost, if no tolerance is given
 _TANGENTS_PER_SQUARE = 6  # with more, the slack ones are dropped
@@ -34,8 +36,8 @@ class WarmLP:
             Program(wider, *(_ZOOM * program.sides, self._box) * 2, program.cones, self._squared[:0]), clock
         )
         self._tangents = np.empty((2, 0))  # the square and the point of each
-        self._places: list[Floats] = []
-        self._bases: list[Any] = []
+        self._places: deque[Floats] = deque(maxlen=_MOST_BASES)
+        self._bases: deque[Any] = deque(maxlen=_MOST_BASES)
 
     def pose(self, question: Question) -> None:
         self._curvature = question.curvature[self._squared]
@@ -51,7 +53,7 @@ class WarmLP:
         if self._places:
             distances = np.abs(np.array(self._places) - place).sum(axis=1)
             if distances.min() < _NEARER * distances[-1]:
-                self._highs.set_basis(self._bases[distances.argmin()])
+                self._highs.set_basis(self._bases[int(distances.argmin())])
 
     def solve(self, tolerance: float, *, is_strict: bool = False) -> Claim:
         """The tolerance is for the squares' cost."""
