@@ -37,6 +37,7 @@ from globopt.modeling.labels import in_order, labels_of, reordering
 
 # Every empty result is this constant, so no atom ever has an empty argument.
 EMPTY = Constant(np.empty(0))
+_WIDE_VECTOR = 300
 _SMALLEST_DIVISOR = 1e-308  # the reciprocal of a smaller one may overflow
 
 
@@ -276,7 +277,20 @@ def _inner_product(a: Expression, b: Expression) -> Expression:
                 return _times(factor * inner_factor, QuadForm(plain, mapped.matrix))
         if isinstance(mapped, Scale) and same(mapped.args[0], plain):
             return _times(factor, MatMul(frozen(mapped.factors * np.ones(plain.size)), Power(plain, 2.0)))
+    if isinstance(left, MatMul) and left.size >= max(_WIDE_VECTOR, 4 * left.args[0].size):
+        # Python reads x @ F.T @ S @ F @ x from the left, and the form is in the few entries of F @ x.
+        inner_factor, inner = _hoisted(left.args[0], 2)
+        return _times(factor * inner_factor, _inner_product(inner, MatMul(transposed(left.matrix), right)))
     return Sum((Multiply((a, b), a.shape),), ())
+
+
+def _hoisted(a: Expression, depth: int) -> tuple[float, Expression]:
+    """As `_peel`, through some matrix products too."""
+    factor, a = _peel(a)
+    if not (depth and isinstance(a, MatMul)):
+        return factor, a
+    inner_factor, inner = _hoisted(a.args[0], depth - 1)
+    return factor * inner_factor, MatMul(a.matrix, inner)
 
 
 def total(a: Expression) -> Expression:

@@ -19,7 +19,7 @@ from globopt._typing import Floats
 from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
-from globopt.structure.quadratic_form import WIDE_FORM, safe_cholesky
+from globopt.structure.quadratic_form import WIDE_FORM, Form
 from globopt.tolerances import FEW_ROUNDINGS, LOOSE_MARGIN
 
 
@@ -171,11 +171,11 @@ class _Lifter:
 
     def quad_form(self, a: Rows, matrix: Any) -> Rows:
         """A covariance of a few factors of many variables becomes squares here, while its size is still small."""
-        if isinstance(matrix, np.ndarray) and self._graph.n >= max(WIDE_FORM, 4 * len(a)):
-            scale = np.sqrt(matrix.diagonal())
-            is_wide = scale.min() > 0 and len(np.unique(a.compressed()[1])) >= max(WIDE_FORM, 4 * len(a))
-            if is_wide and (factor := safe_cholesky(0.5 * (matrix + matrix.T) / scale / scale[:, None])) is not None:
-                return self._graph.apply(Op.POWER, a.premultiply(factor.T * scale), 2.0).sum()
+        wide = max(WIDE_FORM, 4 * len(a))
+        if len(a) <= WIDE_FORM and self._graph.n >= wide and len(np.unique(a.compressed()[1])) >= wide:
+            dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+            form = Form([], a, 0.5 * (dense + dense.T), Rows.constant(0.0), np.abs(dense.diagonal()))
+            return form.as_squares(self._graph, *form.diagonalise(lambda: np.ones(len(a))))
         return self._graph.multiply(a.premultiply(matrix), a).sum()
 
     def black_box(self, a: Rows, function: BlackBox) -> Rows:

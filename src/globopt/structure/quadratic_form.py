@@ -50,8 +50,13 @@ class Form:
         diagonal = unit.diagonal()
         if size > 8 and (diagonal.min() > 0 or diagonal.max() < 0):
             sign = np.sign(diagonal[0])
-            if (factor := safe_cholesky(sign * unit)) is not None:
-                return np.full(size, sign), factor.T * scale
+            try:
+                factor = np.linalg.cholesky(sign * unit)
+            except np.linalg.LinAlgError:
+                pass
+            else:
+                if factor.diagonal().min() > _SAFE_PIVOT:
+                    return np.full(size, sign), factor.T * scale
         values, vectors = np.linalg.eigh(unit)
         kept = np.abs(values) > _ROUNDING * (size + 4) * max(-values[0], values[-1], 1.0)
         return values[kept], vectors.T[kept] * scale
@@ -65,15 +70,6 @@ class Form:
         i, j = np.nonzero(np.triu(self.matrix))
         products = graph.multiply(self.bases.take(i), self.bases.take(j))
         return self.rest + products.premultiply(np.where(i == j, 1.0, 2.0) * self.matrix[i, j])
-
-
-def safe_cholesky(matrix: Floats) -> Floats | None:
-    """The lower factor of a matrix of unit size, unless it is too nearly singular to be surely positive definite."""
-    try:
-        factor = np.asarray(np.linalg.cholesky(matrix))
-    except np.linalg.LinAlgError:
-        return None
-    return factor if (factor.diagonal() > _SAFE_PIVOT).all() else None
 
 
 def is_square(tape: Tape, node: int) -> bool:

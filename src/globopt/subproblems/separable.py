@@ -21,7 +21,7 @@ from globopt.subproblems.checked import checked_solver
 from globopt.subproblems.clarabel import Clarabel
 from globopt.subproblems.program import Program
 
-_MOST_ROWS = 400  # that hold more than one variable
+_MOST_ROWS, _COLUMNS_PER_ROW = 300, 3  # rows that hold more than one variable
 _MOST_FLAT = 0.1  # of the columns; with more that have no curvature, the problem is nearly an LP
 _STIFFNESS = 1e-4  # of the median curvature: that of the spring which holds a flat column to its last value
 _MOST_STEPS, _MOST_TRIALS = 100, 60
@@ -63,7 +63,8 @@ class Separable:
         return dense
 
     def solve(self, question: Question, effort: int) -> Claim:
-        can_try = not effort and not self._program.cones.exist and len(self._rows) <= _MOST_ROWS
+        has_few_rows = len(self._rows) <= min(_MOST_ROWS, len(self._columns) / _COLUMNS_PER_ROW)
+        can_try = has_few_rows and not effort and not self._program.cones.exist
         return (self._solve(question) if can_try else None) or self._fallback.solve(question, effort)
 
     def _solve(self, question: Question) -> Claim | None:

@@ -18,7 +18,9 @@ from globopt.methods import box, convex
 from globopt.methods.projection.guide import Guide
 from globopt.methods.shared.root import open_nodes
 from globopt.methods.task import Method, Plan, Task, Verdict
+from globopt.structure.normal_form import with_convex_ratios
 from globopt.structure.projection import Projection, project
+from globopt.structure.ratio import split_ratio
 from globopt.structure.refusal import Refusal, no_bound
 from globopt.subproblems.oracles.shadow import Shadow
 from globopt.tolerances import CUTOFF_MARGIN
@@ -27,6 +29,7 @@ _MUCH_SMALLER = 10
 
 
 def plan(task: Task) -> Plan | Refusal:
+    task = _showing_convexity(task)
     if not task.tape.nonconvex_nodes():
         return convex.plan(task)
     projection = project(task.tape)
@@ -35,10 +38,15 @@ def plan(task: Task) -> Plan | Refusal:
 
 def plan_if(task: Task, suits: Callable[[Shadow], bool]) -> Plan | None:
     """The plan, if the master is far smaller than the problem and the rest is of a kind that suits."""
-    projection = project(task.tape)
-    if isinstance(projection, Refusal) or _MUCH_SMALLER * projection.master.n > task.tape.n:
+    task = _showing_convexity(task)
+    projection = project(task.tape) if task.tape.nonconvex_nodes() else None
+    if not isinstance(projection, Projection) or _MUCH_SMALLER * projection.master.n > task.tape.n:
         return None
     return _plan_for(task, projection) if suits(projection.shadow) else None
+
+
+def _showing_convexity(task: Task) -> Task:
+    return task if split_ratio(task.tape) is not None else task.on(with_convex_ratios(task.tape))
 
 
 def _plan_for(task: Task, projection: Projection) -> Plan:

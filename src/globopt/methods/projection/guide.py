@@ -96,8 +96,8 @@ class Guide(Oracle):
         for end in self._shadow.ranges:
             point = np.where(np.abs(point - end) <= near, end, point)
         is_feasible = not self._is_curved or self.tape.is_feasible(point, 0.5 * self._ledger.tolerance)
-        for source, place in self._questions(point, is_feasible):
-            tolerance = max(self._tolerance(), _ORACLE_GAP * needed * (fun < math.inf))
+        for source, place, is_rough in self._questions(point, is_feasible):
+            tolerance = max(self._tolerance(), _ORACLE_GAP * needed * (is_rough and fun < math.inf))
             cuts = self._take(source.ask(place, self._weights(place), tolerance))
             is_deep = False
             for cut in cuts:
@@ -114,19 +114,23 @@ class Guide(Oracle):
         self._failures += is_feasible
         return Lesson.HELPLESS if self._failures > _MOST_FAILURES else Lesson.NOTHING
 
-    def _questions(self, point: Floats, is_feasible: bool) -> Iterator[tuple[Source, Floats]]:
-        """At a point that misses the master's own constraints, no reply need be of use, and none is insisted on."""
+    def _questions(self, point: Floats, is_feasible: bool) -> Iterator[tuple[Source, Floats, bool]]:
+        """Whom to ask, where, and whether a rough reply will do.
+
+        At a point that misses the master's own constraints, no reply need be of use, and none is insisted on.
+        """
         first, centre = self._sources[0](), point if self.centre is None else self.centre
         distance = (np.abs(point - centre) / self._scales())[~self._shadow.is_cost].max(initial=0.0)
         step = max(_FIRST_STEP, _SHORT_STEP / max(distance, _SHORT_STEP))
         if step < 1:
-            yield first, centre + step * (point - centre)
+            yield first, centre + step * (point - centre), True
         if not is_feasible and (nearby := self._descend(point)) is not None:
-            yield first, nearby
-        yield first, point
+            yield first, nearby, True
+        yield first, point, True
         if is_feasible:
-            yield from ((first, point + share * (centre - point)) for share in _STEPS_BACK if distance > 0)
-            yield from ((source(), point) for source in self._sources[1:])
+            yield first, point, False
+            yield from ((first, point + share * (centre - point), False) for share in _STEPS_BACK if distance > 0)
+            yield from ((source(), point, False) for source in self._sources[1:])
 
     def _take(self, reply: Reply) -> list[Cut]:
         """Keep what a reply holds, and return its usable cuts."""

@@ -20,6 +20,8 @@ from globopt.structure.ratio import AFFINE, Ratio
 from globopt.subproblems.solvers import convex_solver
 
 _RTOL = 1e-9  # asked of the transformed problem
+_MANY_VARIABLES = 500  # then a bound costs much unless y has ranges, which a cap on the objective gives
+_VANISHED = 1e-13  # of the objective at the start
 
 
 def solve_transformed(task: Task, ratio: Ratio, parametric: Parametric, start: Floats) -> Verdict | None:
@@ -40,13 +42,16 @@ def solve_transformed(task: Task, ratio: Ratio, parametric: Parametric, start: F
         cone.graph.narrow(task.tape.n, 0.0, 1.001 * bottom / ratio.denominator_range[0])
     tape = compile_graph(cone.graph, objective)[0]
     tape, factor, power = (tape, 1.0, 1.0) if fixes_bottom else _squared(tape)
-    if not fixes_bottom:  # that also bounds y and t, where the denominator has no known floor
-        tape.narrow(tape.objective, -math.inf, 1.01 * (bottom / factor) ** (1 / power))
+    atol = 0.1 * ledger.atol * bottom * fixes_bottom
+    if not fixes_bottom and tape.n > _MANY_VARIABLES:
+        at_start = (bottom / factor) ** (1 / power)
+        tape.narrow(tape.objective, -math.inf, 1.01 * at_start)
+        atol = _VANISHED * at_start
     if not analyse(tape) or tape.nonconvex_nodes():
         return None
 
     solver = convex_solver(tape, ledger.clock)
-    outcome = solver.minimize([tape.objective], [1.0], 0.1 * ledger.atol * bottom * fixes_bottom, _RTOL)
+    outcome = solver.minimize([tape.objective], [1.0], atol, _RTOL)
     ledger.nit += 1
     point = solver.point
     if outcome == Outcome.UNBOUNDED:

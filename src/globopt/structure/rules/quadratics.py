@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from globopt._core.codes import ABOVE, BELOW, Op
 from globopt._core.tape.analysis import analyse
@@ -16,6 +17,7 @@ from globopt._typing import Floats
 from globopt.errors import StructureError
 from globopt.structure.draft import Draft
 from globopt.structure.quadratic_form import WIDE_FORM, expand, rebalance
+from globopt.subproblems.matrices import Matrix
 
 WIDEST_FORM = 3000  # variables in one quadratic form
 _WIDEST_MIXED_SQUARES = 1000  # beyond this, squares of both signs stay as typed
@@ -62,12 +64,20 @@ class _Gatherer:
     def rewrite(self, node: int, terms: list[int], weights: list[float], width: int) -> Rows | None:
         """The block in its best form, or None if it is best as typed."""
         tape, (left, right) = self.tape, factors(self.tape, terms)
-        if left == right and _is_factored(tape, left, weights, width):
-            return None
+        widest = _WIDEST_MIXED_SQUARES
+        if left == right and _is_factored(tape, left, width):
+            is_rare = (np.array(weights) > 0) == (np.median(weights) < 0)
+            if not is_rare.any():
+                return None
+            if (count := np.count_nonzero(is_rare)) <= _FEW_PRODUCTS:
+                outweighing = _outweighing(tape, left, np.array(weights), is_rare)
+                if outweighing == count:
+                    return None
+                widest = widest if outweighing else WIDEST_FORM  # only its matrix shows that it has one sign
         if left == right and (min(weights) > 0 or max(weights) < 0):
             is_long = width + 1 < len(terms) and len(terms) * width <= WIDEST_FORM**2
             return _fewer_squares(self.draft.graph, tape.rows(left), weights) if is_long else None
-        if left == right and width > _WIDEST_MIXED_SQUARES:
+        if left == right and width > widest:
             return None
         if width > WIDEST_FORM:
             raise StructureError(
@@ -125,12 +135,24 @@ def split_products(draft: Draft) -> None:
             draft.graph.redefine(node, draft.graph.apply(Op.POWER, halves, 2.0).premultiply(np.array([0.25, -0.25])))
 
 
-def _is_factored(tape: Tape, bases: list[int], weights: list[float], width: int) -> bool:
-    """Whether a wide sum of squares is far sparser than its matrix, as a factor model is, and nearly of one sign."""
-    positive = sum(weight > 0 for weight in weights)
-    if width < WIDE_FORM or min(positive, len(weights) - positive) > _FEW_PRODUCTS:
-        return False
-    return len(tape.rows(bases).compressed()[1]) <= _SPARSE_SHARE * width * width
+def _is_factored(tape: Tape, bases: list[int], width: int) -> bool:
+    """Whether a wide sum of squares is far sparser than its matrix, as a factor model is."""
+    return width >= WIDE_FORM and len(tape.rows(bases).compressed()[1]) <= _SPARSE_SHARE * width * width
+
+
+def _outweighing(tape: Tape, bases: list[int], weights: Floats, is_rare: NDArray[np.bool_]) -> int:
+    """About how many eigenvalues take the sign of a few squares, which the others may outweigh."""
+    matrix = Matrix.of(tape.rows(bases).scale(np.sqrt(np.abs(weights))), tape.size)
+    common, rare = matrix.take_rows(~is_rare), matrix.take_rows(is_rare)
+    sizes = np.sqrt(matrix.column_sums(matrix.value**2))
+    sizes[sizes == 0] = 1.0
+    transposed = Matrix(common.column, common.row, common.value / sizes[common.column], tape.size, common.height)
+    mixes = []  # each rare square's argument as a mix of the others', and what no mix gives
+    for i in range(rare.height):
+        argument = rare.column_sums(rare.value * (rare.row == i)) / sizes
+        mix = transposed.least_norm_solution(argument)
+        mixes.append(np.append(mix, (argument - transposed.times(mix)[0]) / _CLEAR_PIVOT))
+    return int(np.count_nonzero(np.linalg.svd(np.nan_to_num(mixes), compute_uv=False) > 1 + _CLEAR_PIVOT))
 
 
 def _fewer_squares(graph: TapeBuilder, arguments: Rows, weights: list[float]) -> Rows | None:

@@ -124,12 +124,13 @@ class PricingOracle:
                 if (fence := self._fence(at_point)) is not None:
                     return best, fence
                 is_inside = True
-            self._cap(self._lp, min(_LEAST_CAP + _CAP_GROWTH * dearest, _LAST_CAP))
+            self._cap(self._lp, cap := min(_LEAST_CAP + _CAP_GROWTH * dearest, _LAST_CAP))
             if self._lp.solve() != "solved" or self._customer.clock.is_over():
                 break
             hope = self._lp.value[: count + 1]
             room, gain = hope @ at_point - height, min(abs(height), 0.1) if before is None else height - before
-            if room <= max(_GOOD_ENOUGH * gain, tolerance / self._unit, _LEAST_ROOM):
+            is_held_back = hope[:count].max(initial=0.0) >= cap  # then the room may be far larger
+            if room <= max(max(_GOOD_ENOUGH * gain, tolerance / self._unit) * (not is_held_back), _LEAST_ROOM):
                 break
             quote = self._try(best[:count] + step * (hope - best)[:count], 1.0, tolerance)
             if quote is None:
