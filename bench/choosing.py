@@ -6,10 +6,11 @@ from statistics import geometric_mean
 
 import cases
 import families
+import sparse_families
 
 import globopt as go
 
-METHODS = ("sam", "box", "bbp", "conical", "auto")
+METHODS = ("sam", "box", "projection", "bbp", "conical", "auto")
 SEEDS, LIMIT = (0, 1), 3.0
 ROWS = [
     *(("concave_quadratic", 100, rank) for rank in (3, 5, 6, 7)),
@@ -18,6 +19,10 @@ ROWS = [
     *(("lp_reverse_convex", 100, rank) for rank in (3, 6)),
     ("keep_out", 40, 4),
     ("predictability", 30, 3),
+    *(("capacity_expansion", hours, 4) for hours in (12, 48, 168)),
+    *(("hub_network", towns, 5) for towns in (16, 100)),
+    *(("production_transportation", customers, 6) for customers in (30, 300)),
+    ("levelised_cost_with_scale", 48, 4),
 ]
 
 
@@ -32,10 +37,11 @@ def cell(problems, method):
 
 
 def main():
-    cell([cases.build(families.make("product", 10, 2))], "auto")  # pays for the imports
+    cell([cases.build(families.make("product", 10, 2))], "projection")  # pays for the imports
     print(f"| family | n | rank | {' | '.join(METHODS)} |\n|{'---|' * (3 + len(METHODS))}")
     for family, n, rank in ROWS:
-        problems = [cases.build(families.make(family, n, rank, seed)) for seed in SEEDS]
+        maker = families if family in families.FAMILIES else sparse_families
+        problems = [cases.build(maker.make(family, n, rank, seed)) for seed in SEEDS]
         print(f"| `{family}` | {n} | {rank} | {' | '.join(cell(problems, method) for method in METHODS)} |", flush=True)
 
 

@@ -46,7 +46,7 @@ def lagrangian_plane(
     box[:, columns] = 0.0
     prices = _prices(program, question, multipliers, 0.0)
     value, size, prices = _least(program._replace(box=box), question, prices, point)
-    size += prices.terms[columns] @ reach
+    size += float(prices.terms[columns] @ reach)
     return value - FEW_ROUNDINGS * math.sqrt(len(program.matrix.value) + 4) * size, prices.slope[columns]
 
 

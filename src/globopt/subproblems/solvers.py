@@ -74,7 +74,7 @@ def is_factor_model(tape: Tape) -> bool:
     if any(tape.parameter(j) != 2 for j in squares) or tape.nonlinear_constraints():
         return False
     starts = tape.rows([tape.arguments(j)[0] for j in squares]).compressed()[0]
-    return np.count_nonzero(np.diff(starts) > 1) <= _FEW_FACTORS
+    return bool(np.count_nonzero(np.diff(starts) > 1) <= _FEW_FACTORS)
 
 
 def _with_fallback(builders: list[Builder], tape: Tape, clock: Clock) -> ConvexSolver:

@@ -64,14 +64,12 @@ class Guide(Oracle):
     def begin(self) -> None:
         """Find a first point and a first cut. With its coordinates fixed, a large LP is often far easier."""
         (lo, hi), sides = (ends[: self.tape.n] for ends in self.tape.all_ranges()), self._shadow.sides
-        inner = np.clip(0.0, lo, hi)
-        lo, hi = (
-            np.where(lo > -math.inf, lo, inner - self._scales()),
-            np.where(hi < math.inf, hi, inner + self._scales()),
-        )
+        lo = np.where(lo > -math.inf, lo, np.minimum(hi, 0.0) - self._scales())
+        hi = np.where(hi < math.inf, hi, np.maximum(lo, 0.0) + self._scales())
         middle = 0.5 * lo + 0.5 * hi
-        places = [middle, np.where(sides == BELOW, hi, np.where(sides == ABOVE, lo, middle))]
-        for place in places[: len(self._sources) > 1 and 2] if self.centre is None else [self.centre]:
+        loosest = np.where(sides == BELOW, hi, np.where(sides == ABOVE, lo, middle))
+        guesses = [middle, loosest] if len(self._sources) > 1 else []  # the last source needs no guess
+        for place in guesses if self.centre is None else [self.centre]:
             if self.verdict is None and not (self.has_cost_cut and self.centre is not None):
                 self._take(self._sources[0]().ask(place, self._weights(place), self._tolerance()))
         for weights in (self._slopes(middle), self._weights(middle), 0.0 * middle):
@@ -101,8 +99,8 @@ class Guide(Oracle):
             cuts = self._take(source.ask(place, self._weights(place), tolerance))
             is_deep = False
             for cut in cuts:
-                miss = cut.floor - cut.slope @ point
-                is_cut_off |= miss > _LEAST_DEPTH * (np.abs(cut.slope) @ np.abs(point))
+                miss = cut.floor - float(cut.slope @ point)
+                is_cut_off |= miss > _LEAST_DEPTH * float(np.abs(cut.slope) @ np.abs(point))
                 is_deep |= miss > (_DEEP_ENOUGH * needed if self._has_costs(cut) else _DEEP_FENCE * self._unit(cut))
             if self.verdict is not None:
                 return Lesson.HELPLESS
@@ -172,11 +170,12 @@ class Guide(Oracle):
     def _weights(self, place: Floats) -> Floats:
         """What a unit of each cost is worth. Those of a ratio at the incumbent make a step of Dinkelbach's method."""
         is_cost = self._shadow.is_cost
-        weights = self._slopes(place if self._ledger.fun == math.inf or self.centre is None else self.centre) * is_cost
+        at = place if self._ledger.fun == math.inf or self.centre is None else self.centre
+        weights: Floats = self._slopes(at) * is_cost
         if weights.any():
             return weights
         unit = self.tape.scales()[self.tape.objective] / self._scales()
-        return np.where(self._shadow.sides == ABOVE, -unit, unit) * is_cost
+        return np.where(is_cost, np.where(self._shadow.sides == ABOVE, -unit, unit), 0.0)
 
     def _descend(self, point: Floats) -> Floats | None:
         """A local optimum of the master under all its cuts, if one is found that would beat the incumbent."""

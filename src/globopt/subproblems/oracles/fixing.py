@@ -46,7 +46,7 @@ class FixingOracle:
             costless = question._replace(slope=0.0 * question.slope, curvature=0.0 * question.slope)
             claim = claim._replace(point=np.clip(0.0, *self._program.box))
             return Reply(self._cut(costless, 0.0 * weights, claim, point, 0.0), [])
-        cost = (question.slope + 0.5 * question.curvature * claim.point) @ claim.point * self._cost_unit
+        cost = float((question.slope + 0.5 * question.curvature * claim.point) @ claim.point) * self._cost_unit
         cuts, x = self._cut(question, weights, claim, point, cost - 2 * tolerance), self._variables(claim.point)
         if not self._customer.wants(self._shadow.of(x)):
             return Reply(cuts, [])
@@ -78,7 +78,7 @@ class FixingOracle:
             floor, slopes = lagrangian_plane(self._program, question, multipliers, claim.point, self._fixed, reach)
             slope = weights.copy()
             slope[is_fixed] = -slopes * self._cost_unit / units
-            height = floor * self._cost_unit - slope[is_fixed] @ point[is_fixed]
+            height = floor * self._cost_unit - float(slope[is_fixed] @ point[is_fixed])
             if height > best:
                 cuts, best = [Cut(slope, floor * self._cost_unit)], height
             if height > enough:
@@ -90,10 +90,9 @@ def _with_coordinates(form: ConicForm, shadow: Shadow) -> tuple[Program, Floats,
     """The program with a column for each fixed coordinate, the units of all its columns, and the places of those."""
     program, tape, matrix = form.program, shadow.tape, form.program.matrix
     lengths = np.bincount(matrix.column, minlength=matrix.width)
-    parts, sides, added, columns = [matrix[:3]], [], [], []
-    for node, side in zip(
-        np.compress(~shadow.is_cost, shadow.nodes).tolist(), shadow.sides[~shadow.is_cost], strict=True
-    ):
+    parts, sides, added, columns = [matrix[:3]], [], list[int](), []
+    for place in np.flatnonzero(~shadow.is_cost):
+        node, side = shadow.nodes[place], shadow.sides[place]
         if node < tape.n and (side == BELOW | ABOVE or lengths[node] >= _DENSE_COLUMN):
             columns.append(node)
             continue

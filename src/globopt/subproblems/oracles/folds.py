@@ -20,7 +20,7 @@ class Folds:
         places = np.full(matrix.width, -1)
         places[fixed] = np.arange(len(fixed))
         is_link = places[matrix.column] >= 0
-        is_alone = matrix.row_sums(~is_link * 1.0) == 1
+        is_alone = np.bincount(matrix.row[~is_link], minlength=matrix.height) == 1
         entries = np.flatnonzero(~is_link & (is_alone & (np.isinf(lower) != np.isinf(upper)))[matrix.row])
         rows, columns, factors = matrix.row[entries], matrix.column[entries], matrix.value[entries]
         ends = np.where(is_link, matrix.value * box[:, matrix.column], 0.0)

@@ -70,30 +70,32 @@ class BlockPricer:
 
     def __init__(self, shadow: Shadow, rows: Matrix, sides: Floats, is_link: NDArray[np.bool_]) -> None:
         tape, nodes = shadow.tape, np.array(shadow.nodes)
-        self._shadow, self._held = shadow, np.flatnonzero(~shadow.is_cost & (nodes < tape.n))
-        self._box = np.array(tape.all_ranges())[:, : tape.n]
+        self._held = np.flatnonzero(~shadow.is_cost & (nodes < tape.n))
+        self._variables = nodes[self._held]
+        self._typed, self._usages = self._links_of(shadow, rows.take_rows(is_link), sides[:, is_link])
         forms = np.flatnonzero(~shadow.is_cost & (nodes >= tape.n))
-        capped, floored = (np.flatnonzero(is_link & np.isfinite(ends)) for ends in sides[::-1])
-        is_equation = sides[0] == sides[1]
-        floored = floored[~is_equation[floored]]
-        chosen = np.append(capped, floored)
-        own = _stacked([rows.take_rows(np.arange(rows.height) == row) for row in chosen], tape.n)
-        places = np.full(tape.n, -1)
-        places[nodes[self._held]] = self._held
-        is_held = places[own.column] >= 0
-        matrix = np.zeros((len(chosen), len(nodes)))
-        matrix[own.row[is_held], places[own.column[is_held]]] = own.value[is_held]
-        levels = np.append(sides[1, capped], sides[0, floored])
-        units = np.maximum(np.abs(levels), np.abs(matrix) @ shadow.scales)
-        units = np.where(units > 0, units, own.times(tape.scales()[: tape.n])[1])
-        is_capped = np.arange(len(chosen)) < len(capped)
-        typed = Links(matrix, levels, is_capped, ~is_capped | is_equation[chosen], units)
-        self.links = Links(*map(np.concatenate, zip(typed, _coordinate_links(shadow, forms), strict=True)))
+        pairs: Any = zip(self._typed, _coordinate_links(shadow, forms), strict=True)
+        self.links = Links(*(np.concatenate(pair) for pair in pairs))
         others = Matrix.of(tape.rows(nodes[np.append(forms, np.flatnonzero(shadow.is_cost))].tolist()), tape.n)
-        usages = _stacked([own._replace(value=own.value * ~is_held), others], tape.n)
-        self._usages = usages.take_rows(np.arange(usages.height) < len(chosen))
-        self._box[:, nodes[self._held]] = 0.0
-        self._set_blocks(rows.take_rows(~is_link), sides[:, ~is_link], usages)
+        box = np.array(tape.all_ranges())[:, : tape.n]
+        box[:, self._variables] = 0.0
+        self._set_blocks(rows.take_rows(~is_link), sides[:, ~is_link], box, _stacked([self._usages, others], tape.n))
+
+    def _links_of(self, shadow: Shadow, rows: Matrix, sides: Floats) -> tuple[Links, Matrix]:
+        """The rows as links, two for a range, and their usages."""
+        is_equation, has_side = sides[0] == sides[1], np.isfinite(sides)
+        capped, floored = np.flatnonzero(has_side[1]), np.flatnonzero(has_side[0] & ~is_equation)
+        chosen, levels = np.append(capped, floored), np.append(sides[1, capped], sides[0, floored])
+        own = _stacked([rows.take_rows(np.arange(rows.height) == row) for row in chosen], rows.width)
+        places, matrix = np.full(rows.width, -1), np.zeros((len(chosen), len(shadow.nodes)))
+        places[self._variables] = self._held
+        is_held = places[own.column] >= 0
+        matrix[own.row[is_held], places[own.column[is_held]]] = own.value[is_held]
+        units = np.maximum(np.abs(levels), np.abs(matrix) @ shadow.scales)
+        units = np.where(units > 0, units, own.times(shadow.tape.scales()[: rows.width])[1])
+        is_capped = np.arange(len(chosen)) < len(capped)
+        links = Links(matrix, levels, is_capped, ~is_capped | is_equation[chosen], units)
+        return links, own._replace(value=np.where(is_held, 0.0, own.value))
 
     @staticmethod
     def of(shadow: Shadow) -> BlockPricer | None:
@@ -102,9 +104,8 @@ class BlockPricer:
             return None
         typed = tape.rows(constrained)
         rows, is_held = Matrix.of(typed, tape.n), np.zeros(tape.n, dtype=bool)
-        is_held[
-            [node for node, is_cost in zip(shadow.nodes, shadow.is_cost, strict=True) if node < tape.n and not is_cost]
-        ] = True
+        fixed = np.compress(~shadow.is_cost, shadow.nodes)
+        is_held[fixed[fixed < tape.n]] = True
         is_link = rows.row_sums(is_held[rows.column] * 1.0) > 0
         lo, hi = tape.all_ranges()
         if np.count_nonzero(is_link) > _MOST_LINKS or not np.isfinite((hi - lo)[: tape.n][~is_held]).all():
@@ -123,7 +124,7 @@ class BlockPricer:
         slack = np.where((offsets == 0) | (sides == -offsets), 0.0, FEW_ROUNDINGS * np.abs(sides))
         return BlockPricer(shadow, rows, sides + [[-1.0], [1.0]] * slack, is_link)
 
-    def _set_blocks(self, blocks: Matrix, sides: Floats, forms: Matrix) -> None:
+    def _set_blocks(self, blocks: Matrix, sides: Floats, box: Floats, forms: Matrix) -> None:
         is_free = np.ones(blocks.width, dtype=bool)
         is_free[blocks.column] = False
         self._order = np.append(blocks.column, np.flatnonzero(is_free))
@@ -133,7 +134,7 @@ class BlockPricer:
             np.searchsorted(blocks.row, np.arange(blocks.height + 1)).tolist(),
             np.append(blocks.value, np.zeros(np.count_nonzero(is_free))),
             sides,
-            self._box[:, self._order],
+            box[:, self._order],
             np.searchsorted(places[terms], np.arange(blocks.width + 1)),
             forms.row[terms],
             forms.value[terms],
@@ -150,12 +151,12 @@ class BlockPricer:
             self._lp.minimize(weights)
             mixed += share * self._lp.point
         x[self._order] = mixed
-        point, links = point.copy(), self.links
+        point, links = point.copy(), self._typed
         for i, usage in enumerate(self._usages.times(x)[0]):  # a coordinate makes up for what the mix misses
             excess, j = usage + links.matrix[i] @ point - links.sides[i], np.abs(links.matrix[i]).argmax()
             if links.matrix[i, j] and (links.is_capped[i] if excess > 0 else links.is_floored[i]):
                 point[j] -= excess / links.matrix[i, j]
-        x[np.array(self._shadow.nodes)[self._held]] = point[self._held]
+        x[self._variables] = point[self._held]
         return x
 
 

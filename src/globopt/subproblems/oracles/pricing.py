@@ -28,6 +28,7 @@ _LEAST_UNIT = 1e-3  # of the costs' scale
 _LEAST_CAP, _CAP_GROWTH, _LAST_CAP = 0.3, 3.0, 1e9  # on prices: that limits the depth of a cut, not its validity.
 _SUSPICIOUS_PRICE = 10.0  # the point may lie outside the set
 _THRIFT = 1e-9  # charged for each price, so that one which nothing decides stays small
+_FIRST_GAIN = 0.1  # the most that a quote is taken to add where there is none to compare it with
 _LEAST_ROOM = 1e-10
 
 
@@ -116,10 +117,10 @@ class PricingOracle:
     def _improve(self, best: Floats, at_point: Floats, tolerance: float) -> tuple[Floats, Floats | None]:
         """A quote that is nearly the highest at the point, and one without costs if that shows it to be outside."""
         count, step, is_inside = self._count, _FIRST_STEP, False
-        before = (self._quotes @ at_point).max() if len(self._quotes) else None
+        before = float((self._quotes @ at_point).max()) if len(self._quotes) else None
         self._lp.set_cost(np.append(_THRIFT - at_point[:count], -1.0))
         for _ in range(_MOST_TRIES):
-            height, dearest = best @ at_point, best[:count].max(initial=0.0)
+            height, dearest = float(best @ at_point), best[:count].max(initial=0.0)
             if dearest > _SUSPICIOUS_PRICE and not is_inside:
                 if (fence := self._fence(at_point)) is not None:
                     return best, fence
@@ -128,7 +129,8 @@ class PricingOracle:
             if self._lp.solve() != "solved" or self._customer.clock.is_over():
                 break
             hope = self._lp.value[: count + 1]
-            room, gain = hope @ at_point - height, min(abs(height), 0.1) if before is None else height - before
+            room = float(hope @ at_point) - height
+            gain = min(abs(height), _FIRST_GAIN) if before is None else height - before
             is_held_back = hope[:count].max(initial=0.0) >= cap  # then the room may be far larger
             if room <= max(max(_GOOD_ENOUGH * gain, tolerance / self._unit) * (not is_held_back), _LEAST_ROOM):
                 break
@@ -145,6 +147,7 @@ class PricingOracle:
         return best, None
 
     def _fence(self, at_point: Floats) -> Floats | None:
+        """The quote without costs that shows best that the point is outside, if there is one."""
         best, height = None, 0.0
         self._costless.set_cost(np.append(_THRIFT - at_point[:-1], -1.0))
         for _ in range(_MOST_TRIES):
@@ -155,7 +158,7 @@ class PricingOracle:
             if quote is None:
                 break
             if quote @ at_point > max(height, _THRIFT):
-                best, height = quote, quote @ at_point
+                best, height = quote, float(quote @ at_point)
             if not self._solutions[-1].row @ hope > _LEAST_ROOM:
                 break
         return best

@@ -76,10 +76,8 @@ class WarmLP:
             return False
         if self._tangents.shape[1] > _TANGENTS_PER_SQUARE * len(values):
             squares, at = self._tangents[0].astype(np.intp), self._tangents[1]
-            is_slack = (
-                heights[squares] - at * (values[squares] - 0.5 * at)
-                > 10 * (0.5 * values**2 - heights)[squares] + _LOOSE / _ZOOM
-            )
+            slack = heights[squares] - at * (values[squares] - 0.5 * at)
+            is_slack = slack > 10 * (0.5 * values**2 - heights)[squares] + _LOOSE / _ZOOM
             self._highs.delete_rows(self._height + np.flatnonzero(is_slack))
             self._tangents = self._tangents[:, ~is_slack]
         squares = np.flatnonzero(errors > 0.1 * errors.mean())
