@@ -27,7 +27,7 @@ cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
 cdef int MOST_ENDLESS_SPLITS = 3000
 cdef int MOST_FRUITLESS = 3000  # nodes in a row whose LP failed or showed no error
 cdef double WORTH_A_CUT = 1e-4  # of the best cut's gain
-cdef double WORTH_ASKING = 0.4  # of a node's gap: with larger errors in its terms, a split comes before the oracle
+cdef double WORTH_ASKING = 0.5  # of a node's gap: with larger errors in its terms, a split comes before the oracle
 cdef double WORTH_WAITING = 0.1  # of that gap: a node that is further above the least bound may never need the oracle
 
 cdef struct Header:
