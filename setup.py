@@ -13,7 +13,7 @@ from setuptools import Extension, setup
 
 SOURCE = Path("src")
 CORE = SOURCE / "globopt/_core"
-KERNELS = CORE / "base/kernels.h"  # other headers include it, which Cython does not see
+HEADERS = CORE / "base"  # other headers include these, which Cython does not see
 SHARED = "globopt._core._shared"  # Cython's own helpers, compiled once
 SANITIZE = os.environ.get("GLOBOPT_SANITIZE") == "1"
 BUILD = "build/sanitize" if SANITIZE else "build"
@@ -45,8 +45,8 @@ def extension(name: str, source: Path) -> Extension:
     return Extension(
         name,
         [source.as_posix()],
-        depends=[KERNELS.as_posix()],
-        include_dirs=[numpy.get_include(), KERNELS.parent.as_posix()],
+        depends=[header.as_posix() for header in sorted(HEADERS.glob("*.h"))],
+        include_dirs=[numpy.get_include(), HEADERS.as_posix()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=compile_flags,
         extra_link_args=link_flags,

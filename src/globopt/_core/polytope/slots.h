@@ -1,6 +1,8 @@
 // The few operations of the polytope's inner loops that processors have instructions for.
 #pragma once
 
+#include "bits.h"
+
 #if defined(__SSE2__) && defined(__GNUC__)
 #include <emmintrin.h>
 
@@ -25,12 +27,6 @@ static inline int position(const int* list, int n, int value) {
 
 #if defined(__GNUC__)
 static inline void prefetch(const void* address) { __builtin_prefetch(address); }
-static inline int lowest_bit(unsigned long long word) { return __builtin_ctzll(word); }
 #else
 static inline void prefetch(const void*) {}
-static inline int lowest_bit(unsigned long long word) {
-    int bit = 0;
-    while (!(word >> bit & 1)) ++bit;
-    return bit;
-}
 #endif

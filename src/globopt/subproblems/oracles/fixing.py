@@ -1,4 +1,4 @@
-"""The fixing oracle: HiGHS's dual simplex with the coordinates fixed, whose dense columns so stay out of the basis."""
+"""The fixing oracle: the dual simplex with the coordinates fixed, whose dense columns so stay out of the basis."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class FixingOracle:
         if not self._customer.wants(self._shadow.of(x)):
             return Reply(cuts, [])
         if not self._shadow.tape.is_feasible(x, self._customer.tolerance):
-            # At a kink, several bases are feasible within HiGHS's tolerance, and only some beyond it.
+            # At a kink, several bases are feasible within the solver's tolerance, and only some beyond it.
             exact = self._lp.solve(inf, is_strict=True).point
             x = x if exact is None else self._variables(exact)
         return Reply(cuts, [x])

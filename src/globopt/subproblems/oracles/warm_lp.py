@@ -1,88 +1,68 @@
-"""A large LP that is solved again and again as its bounds move."""
+"""A large LP that is solved again and again as its bounds move: by our dual simplex, or else by HiGHS."""
 
 from __future__ import annotations
 
 from collections import deque
-from math import inf
 from typing import Any
 
 import numpy as np
 
 from globopt._core.base.clock import Clock
 from globopt._core.codes import Outcome
+from globopt._core.lp.sparse_dual import SparseDual
 from globopt._typing import Floats, Indices
 from globopt.subproblems.answer import Claim, Question
-from globopt.subproblems.highs import Highs
+from globopt.subproblems.oracles.warm_highs import WarmHighs
 from globopt.subproblems.program import Program
 
-_ZOOM = 1024.0  # HiGHS takes no tolerance under 1e-10, so it gets all values enlarged
-_LOOSE, _STRICT = 1e-7, 1e-10
+_LOOSE, _STRICT = 1e-12, 1e-15
 _NEARER = 0.7  # an earlier basis is restored if its place is at most this share as far away as the last one's
-_MOST_BASES = 200
-_MOST_ROUNDS = 25  # of tangents
-_FIRST_GAP = 1e-3  # of the squares' cost, if no tolerance is given
-_TANGENTS_PER_SQUARE = 6  # with more, the slack ones are dropped
+_MOST_BASES = 100
+
+
+class _WarmDual:
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self._lp = lp = SparseDual(*program.matrix[:3], program.box, program.sides, clock)
+        self.set_bounds, self.basis, self.set_basis = lp.set_bounds, lp.basis, lp.set_basis
+
+    def pose(self, question: Question) -> None:
+        self._lp.set_cost(question.slope)
+
+    def solve(self, tolerance: float, is_strict: bool) -> Claim:
+        outcome = self._lp.solve(_STRICT if is_strict else _LOOSE, tolerance)
+        if outcome not in (Outcome.SOLVED, Outcome.INFEASIBLE):
+            return Claim(outcome)
+        return Claim(outcome, self._lp.point if outcome == Outcome.SOLVED else None, self._lp.row_multipliers)
 
 
 class WarmLP:
-    """Half of each square in the cost gets a column of its own, which tangents hold up."""
-
     def __init__(self, program: Program, clock: Clock) -> None:
-        self._squared, matrix = program.squared, program.matrix
-        self._height, self._width, count = matrix.height, matrix.width, len(program.squared)
-        self._box = _ZOOM * np.hstack([program.box, np.tile([[0.0], [inf]], count)])
-        wider = matrix._replace(width=matrix.width + count)
-        self._highs = Highs(
-            Program(wider, *(_ZOOM * program.sides, self._box) * 2, program.cones, self._squared[:0]), clock
-        )
-        self._tangents = np.empty((2, 0))  # the square and the point of each
-        self._places: deque[Floats] = deque(maxlen=_MOST_BASES)
-        self._bases: deque[Any] = deque(maxlen=_MOST_BASES)
+        self._program, self._clock = program, clock
+        self._solver = WarmHighs(program, clock) if len(program.squared) else _WarmDual(program, clock)
+        self._starts: deque[tuple[Floats, Any]] = deque(maxlen=_MOST_BASES)
 
     def pose(self, question: Question) -> None:
-        self._curvature = question.curvature[self._squared]
-        self._question = question._replace(slope=np.append(question.slope, self._curvature))
-        self._highs.pose(self._question)
+        self._question = question
+        self._solver.pose(question)
 
     def move(self, place: Floats, columns: Indices, lower: Floats, upper: Floats) -> None:
         """Set these columns' bounds, and start from the basis of the nearest place so far."""
-        ends, self._place = _ZOOM * np.array([lower, upper]), place
-        changed = np.flatnonzero((ends != self._box[:, columns]).any(axis=0))
-        self._box[:, columns] = ends
-        self._highs.set_bounds(columns[changed], *ends[:, changed])
-        if self._places:
-            distances = np.abs(np.array(self._places) - place).sum(axis=1)
+        self._place, self._bounds = place, (columns, lower, upper)
+        self._solver.set_bounds(columns, lower, upper)
+        if self._starts:
+            distances = np.abs(np.array([earlier for earlier, _ in self._starts]) - place).sum(axis=1)
             if distances.min() < _NEARER * distances[-1]:
-                self._highs.set_basis(self._bases[int(distances.argmin())])
+                self._solver.set_basis(self._starts[int(distances.argmin())][1])
 
     def solve(self, tolerance: float, *, is_strict: bool = False) -> Claim:
-        """The tolerance is for the squares' cost."""
-        for _ in range(_MOST_ROUNDS):
-            claim = self._highs.solve_by_dual_simplex(self._question, _STRICT if is_strict else _LOOSE)
-            if claim.outcome != Outcome.SOLVED or claim.point is None:
-                break
-            if not len(self._squared):
-                self._places.append(self._place)
-                self._bases.append(self._highs.basis())
-            if not len(self._squared) or not self._add_tangents(claim.point / _ZOOM, tolerance):
-                break
-        point = None if claim.point is None else claim.point[: self._width] / _ZOOM
-        return claim._replace(point=point)
-
-    def _add_tangents(self, point: Floats, tolerance: float) -> bool:
-        values, heights = point[self._squared], point[self._width :]
-        errors = self._curvature * (0.5 * values**2 - heights)
-        if errors.sum() <= (tolerance or _FIRST_GAP * self._curvature @ values**2):
-            return False
-        if self._tangents.shape[1] > _TANGENTS_PER_SQUARE * len(values):
-            squares, at = self._tangents[0].astype(np.intp), self._tangents[1]
-            slack = heights[squares] - at * (values[squares] - 0.5 * at)
-            is_slack = slack > 10 * (0.5 * values**2 - heights)[squares] + _LOOSE / _ZOOM
-            self._highs.delete_rows(self._height + np.flatnonzero(is_slack))
-            self._tangents = self._tangents[:, ~is_slack]
-        squares = np.flatnonzero(errors > 0.1 * errors.mean())
-        at = values[squares]
-        columns = np.column_stack([self._squared[squares], self._width + squares])
-        self._highs.add_rows(columns, np.column_stack([-at, np.ones(len(at))]), -0.5 * _ZOOM * at**2)
-        self._tangents = np.hstack([self._tangents, [squares, at]])
-        return True
+        """The tolerance is for the cost. `is_strict` asks for bounds that hold to round-off."""
+        claim = self._solver.solve(tolerance, is_strict)
+        if claim.outcome == Outcome.FAILED and isinstance(self._solver, _WarmDual):
+            self._solver = WarmHighs(self._program, self._clock)
+            self._starts.clear()
+            self._solver.pose(self._question)
+            self._solver.set_bounds(*self._bounds)
+            claim = self._solver.solve(tolerance, is_strict)
+        if claim.outcome == Outcome.SOLVED and (basis := self._solver.basis()) is not None:
+            self._starts.append((self._place, basis))
+        return claim
