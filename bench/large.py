@@ -23,7 +23,7 @@ import sparse_peers
 
 import globopt as go
 import globopt.interop.cvxpy
-from globopt.subproblems.highs import Highs
+from globopt.subproblems.oracles.warm_lp import WarmLP
 
 LIMIT = 20.0
 
@@ -64,27 +64,28 @@ def peers():
 
 
 def growth():
-    """Our own work: the time outside HiGHS's runs, and the memory that Python and NumPy hold."""
-    run, inside = Highs.run, []
+    """The time outside the fixing oracle's simplex, and the memory that Python and NumPy hold."""
+    solve, inside = WarmLP.solve, []
 
-    def timed(self, seconds):
+    def timed(*arguments, **options):
         start = time.perf_counter()
-        status = run(self, seconds)
+        claim = solve(*arguments, **options)
         inside.append(time.perf_counter() - start)
-        return status
+        return claim
 
-    Highs.run = timed
-    table("family, rank", "variables", "seconds outside HiGHS", "MiB")
+    WarmLP.solve = timed
+    table("family, rank", "variables", "seconds", "outside the simplex", "MiB")
     for family, n, k in (("capacity_expansion", 876, 4), ("production_transportation", 1000, 10)):
         for case in (sparse_families.make(family, size, k) for size in (n, 10 * n)):
             problem = cases.build(case)
             inside.clear()
-            seconds = solved(problem).time - sum(inside)
+            seconds = solved(problem).time
+            times = seconds, seconds - sum(inside)
             tracemalloc.start()
             problem.solve(verbose=False)
-            row(f"`{family}`, {k}", f"{case['n']:,}", seconds, f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f}")
+            row(f"`{family}`, {k}", f"{case['n']:,}", *times, f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f}")
             tracemalloc.stop()
-    Highs.run = run
+    WarmLP.solve = solve
 
 
 def arrival():

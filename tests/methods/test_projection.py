@@ -3,7 +3,6 @@
 import itertools
 import os
 import signal
-import threading
 
 import numpy as np
 import pytest
@@ -12,6 +11,9 @@ from scipy.optimize import linprog
 from support.sparse_models import instance
 
 import globopt as go
+from globopt._core.codes import Outcome
+from globopt.subproblems.answer import Claim
+from globopt.subproblems.oracles import warm_lp
 
 OPEN_ENDED = ("ratio", "scale_ratio")  # on an endless set these may have no optimum
 
@@ -136,8 +138,9 @@ def test_squares_in_the_cost_of_a_sparse_model():
 
 @pytest.mark.parametrize("has_totals", [False, True])
 def test_transport_with_concave_costs_opens_the_best_set_of_plants(has_totals, monkeypatch):
-    """Blocks are priced, so HiGHS is never built."""
+    """Blocks are priced, so no other solver is built."""
     monkeypatch.setattr("globopt.subproblems.highs.Highs.__init__", None)
+    monkeypatch.setattr(warm_lp.WarmLP, "__init__", None)
     rng, k, n = np.random.default_rng(1), 3, 400
     distance, demand = rng.uniform(1, 5, (k, n)), rng.uniform(1, 3, n)
     ships, totals = [go.Variable(n, lb=0) for _ in range(k)], go.Variable(k, lb=0, ub=demand.sum())
@@ -195,35 +198,54 @@ def test_a_limit_leaves_a_valid_bound(limit):
     assert result.bound <= model.least() <= result.fun + 1e-9
 
 
-def slow_lp():
-    """HiGHS needs many seconds for this."""
+def slow_lp(has_square):
+    """It takes many seconds: by HiGHS if it has a square, and otherwise by our simplex until its factors fill in."""
     rng, n = np.random.default_rng(0), 20_000
     entries = rng.uniform(0.1, 1, 8 * n), (np.repeat(np.arange(n), 8), rng.integers(n, size=8 * n))
     x, y = go.Variable(n, lb=0, ub=1), go.Variable(lb=0, ub=1)
-    return go.Problem(go.sqrt(y) - rng.uniform(size=n) @ x, [sp.csr_array(entries, shape=(n, n)) @ x <= y + 0.5])
+    objective = go.sqrt(y) - rng.uniform(size=n) @ x + (go.sum_squares(x[:10]) if has_square else 0)
+    return go.Problem(objective, [sp.csr_array(entries, shape=(n, n)) @ x <= y + 0.5])
 
 
-def test_a_callback_is_heard_while_highs_runs():
-    seen = []
+def after_some_visits(action):
+    """A callback that acts once the first question has been open for a while."""
+    visits = itertools.count()
+    return lambda result: action() if result.method == "projection" and next(visits) == 8 else None
 
-    def stop_when_highs_runs(result):
-        seen.append(result)
-        if any(thread.name == "globopt subproblem" for thread in threading.enumerate()) and len(seen) > 5:
-            raise StopIteration
 
-    result = slow_lp().solve(callback=stop_when_highs_runs)
+@pytest.mark.parametrize("has_square", [False, True])
+def test_a_callback_is_heard_while_an_oracle_runs(has_square):
+    result = slow_lp(has_square).solve(callback=after_some_visits(lambda: next(iter(()))))
     assert (result.status, result.method, result.nit) == ("interrupted", "projection", 0)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
-def test_ctrl_c_is_heard_while_highs_runs():
-    def interrupt(result):
-        if result.method == "projection":
-            os.kill(os.getpid(), signal.SIGINT)
-
+@pytest.mark.parametrize("has_square", [False, True])
+def test_ctrl_c_is_heard_while_an_oracle_runs(has_square):
     with pytest.raises(KeyboardInterrupt) as caught:
-        slow_lp().solve(callback=interrupt)
+        slow_lp(has_square).solve(callback=after_some_visits(lambda: os.kill(os.getpid(), signal.SIGINT)))
     assert (caught.value.result.status, caught.value.result.nit) == ("interrupted", 0)
+
+
+def test_highs_takes_over_where_our_simplex_fails(monkeypatch):
+    monkeypatch.setattr(warm_lp._WarmDual, "solve", lambda *_: Claim(Outcome.FAILED))
+    model = Dispatch()
+    result = model.problem().solve()
+    assert (result.status, result.method) == ("optimal", "projection")
+    assert result.fun == pytest.approx(model.least(), rel=1e-6)
+
+
+def test_wrong_multipliers_cannot_make_a_bound_false(monkeypatch):
+    solve, rng = warm_lp._WarmDual.solve, np.random.default_rng(0)
+
+    def garbled(*arguments):
+        claim = solve(*arguments)
+        return claim._replace(multipliers=claim.multipliers * rng.uniform(-0.2, 1.5, len(claim.multipliers)))
+
+    monkeypatch.setattr(warm_lp._WarmDual, "solve", garbled)
+    model = Dispatch()
+    result = model.problem().solve(max_iter=200)
+    assert result.bound <= model.least() <= result.fun + 1e-9
 
 
 def test_too_many_directions_are_refused():

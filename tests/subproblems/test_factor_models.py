@@ -114,3 +114,13 @@ def test_a_square_that_the_others_outweigh_leaves_it_convex(n):
     F[0] *= 0.8
     assert result.method == "convex"
     assert result.fun == pytest.approx(by_cvxpy(cp.sum_squares(F @ y) + d @ y**2 - mu @ y, [cp.sum(y) == 1]), rel=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e3, 1e8])
+def test_a_product_of_wide_factors_in_different_units(unit):
+    """The form is 2 u v for two means of x, whatever the unit."""
+    n, weights = 300, np.linspace(1, 2, 300) / 450
+    x = go.Variable(n, lb=1, ub=2)
+    form = go.quad_form(np.array([np.full(n, unit / n), weights / unit]) @ x, np.array([[0, 1.0], [1, 0]]))
+    result = go.maximize(form, [x[0] <= 1.5])
+    assert result.success and result.fun == pytest.approx(2 * (2 - 0.5 / n) * (2 - 0.5 * weights[0]), rel=1e-6)

@@ -19,7 +19,7 @@ from globopt._typing import Floats
 from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
-from globopt.structure.quadratic_form import WIDE_FORM, Form
+from globopt.structure.quadratic_form import WIDE_FORM, semidefinite_squares
 from globopt.tolerances import FEW_ROUNDINGS, LOOSE_MARGIN
 
 
@@ -172,10 +172,10 @@ class _Lifter:
     def quad_form(self, a: Rows, matrix: Any) -> Rows:
         """A covariance of a few factors of many variables becomes squares here, while its size is still small."""
         wide = max(WIDE_FORM, 4 * len(a))
-        if len(a) <= WIDE_FORM and self._graph.n >= wide and len(np.unique(a.compressed()[1])) >= wide:
-            dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-            form = Form([], a, 0.5 * (dense + dense.T), Rows.constant(0.0), np.abs(dense.diagonal()))
-            return form.as_squares(self._graph, *form.diagonalise(lambda: np.ones(len(a))))
+        is_wide = len(a) <= WIDE_FORM and self._graph.n >= wide and len(np.unique(a.compressed()[1])) >= wide
+        dense = None if not is_wide else matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+        if dense is not None and (squares := semidefinite_squares(self._graph, a, dense)) is not None:
+            return squares
         return self._graph.multiply(a.premultiply(matrix), a).sum()
 
     def black_box(self, a: Rows, function: BlackBox) -> Rows:

@@ -72,6 +72,19 @@ class Form:
         return self.rest + products.premultiply(np.where(i == j, 1.0, 2.0) * self.matrix[i, j])
 
 
+def semidefinite_squares(graph: TapeBuilder, bases: Rows, matrix: Floats) -> Rows | None:
+    """``bases @ matrix @ bases`` as squares of one sign. With both signs, bases in different units would cancel."""
+    matrix = 0.5 * (matrix + matrix.T)
+    used = np.flatnonzero(matrix.any(axis=0))
+    matrix = matrix[np.ix_(used, used)]
+    sizes = np.abs(matrix.diagonal())
+    if not len(used) or not (np.abs(matrix) <= 2 * np.outer(np.sqrt(sizes), np.sqrt(sizes))).all():
+        return None
+    form = Form([], bases.take(used), matrix, Rows.constant(0.0), sizes)
+    weights, directions = form.diagonalise(lambda: np.ones(len(used)))
+    return form.as_squares(graph, weights, directions) if weights.min() > 0 or weights.max() < 0 else None
+
+
 def is_square(tape: Tape, node: int) -> bool:
     return tape.kind(node) == Op.POWER and tape.parameter(node) == 2
 

@@ -68,6 +68,8 @@ cdef class SparseDual:
         cdef int k, size
         self.n, self.m, self.clock, self.nudge = len(box[0]), len(sides[0]), clock, FIRST_NUDGE
         size = self.n + self.m
+        if not len(rows) == len(columns) == len(values):
+            raise ValueError("each entry needs a row and a column")
         for k in range(len(values)):
             if not (0 <= ints(rows)[k] < self.m and 0 <= ints(columns)[k] < self.n):
                 raise IndexError(f"entry {k} is outside the matrix")

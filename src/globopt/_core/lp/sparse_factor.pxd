@@ -30,9 +30,9 @@ cdef class Spread:
     cdef int gather(self) except -1 nogil
 
 
-cdef inline void add_to(Spread vector, int i, double amount) noexcept nogil:
-    vector.values[i] += amount
-    vector.marks[i >> 6] |= <uint64_t>1 << (i & 63)
+cdef inline void add_to(Spread spread, int i, double amount) noexcept nogil:
+    spread.values[i] += amount
+    spread.marks[i >> 6] |= <uint64_t>1 << (i & 63)
 
 
 cdef class SparseFactor:
@@ -52,8 +52,8 @@ cdef class SparseFactor:
 
     # Factors the columns `basic` of a matrix, and reorders them by step. False if they are singular or fill in much.
     cdef int factor(self, Lists columns, Lists rows, vector[int]& basic) except -1 nogil
-    cdef void solve(self, Spread vector) noexcept nogil
-    cdef void solve_transposed(self, Spread vector) noexcept nogil
+    cdef void solve(self, Spread spread) noexcept nogil
+    cdef void solve_transposed(self, Spread spread) noexcept nogil
     # Replaces a column by the one that `solve` turned into `column`, which is gathered.
     cdef int update(self, int place, Spread column) except -1 nogil
     cdef bint is_worn(self) noexcept nogil

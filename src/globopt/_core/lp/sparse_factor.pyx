@@ -73,15 +73,15 @@ cdef class Spread:
         return 0
 
 
-cdef inline void sweep(Lists matrix, const double* inverse, Spread vector, bint is_forward) noexcept nogil:
+cdef inline void sweep(Lists matrix, const double* inverse, Spread spread, bint is_forward) noexcept nogil:
     """A triangular solve. The word in hand stays out of memory, since each step waits for its last change."""
     cdef const int* start = matrix.start.data()
     cdef const Entry* entries = matrix.entries.data()
-    cdef uint64_t* marks = vector.marks.data()
-    cdef double* values = vector.values.data()
+    cdef uint64_t* marks = spread.marks.data()
+    cdef double* values = spread.values.data()
     cdef uint64_t pending, done, bit
-    cdef double value, tiny = vector.tiny
-    cdef int turn, w, i, k, e, words = vector.marks.size()
+    cdef double value, tiny = spread.tiny
+    cdef int turn, w, i, k, e, words = spread.marks.size()
     for turn in range(words if inverse != NULL or matrix.entries.size() else 0):
         w = turn if is_forward else words - 1 - turn
         pending, done = marks[w], 0
@@ -322,23 +322,23 @@ cdef class SparseFactor:
         self.wasted = 0.0
         return True
 
-    cdef void solve(self, Spread vector) noexcept nogil:
+    cdef void solve(self, Spread spread) noexcept nogil:
         cdef double value
         cdef int u, k
-        vector.is_gathered = False
-        sweep(self.lower_columns, NULL, vector, True)
-        sweep(self.upper_columns, self.inverse.data(), vector, False)
+        spread.is_gathered = False
+        sweep(self.lower_columns, NULL, spread, True)
+        sweep(self.upper_columns, self.inverse.data(), spread, False)
         for u in range(<int>self.update_place.size()):
-            value = vector.values[self.update_place[u]]
-            if fabs(value) > vector.tiny:
-                vector.values[self.update_place[u]] = value = value * self.updates[self.update_start[u]].value
+            value = spread.values[self.update_place[u]]
+            if fabs(value) > spread.tiny:
+                spread.values[self.update_place[u]] = value = value * self.updates[self.update_start[u]].value
                 for k in range(self.update_start[u] + 1, self.update_start[u + 1]):
-                    add_to(vector, self.updates[k].index, -self.updates[k].value * value)
+                    add_to(spread, self.updates[k].index, -self.updates[k].value * value)
                 self.wasted += self.update_start[u + 1] - self.update_start[u]
 
-    cdef void solve_transposed(self, Spread vector) noexcept nogil:
+    cdef void solve_transposed(self, Spread spread) noexcept nogil:
         cdef const Entry* updates = self.updates.data()
-        cdef double* values = vector.values.data()
+        cdef double* values = spread.values.data()
         cdef double value
         cdef int u, k, place
         for u in range(<int>self.update_place.size() - 1, -1, -1):
@@ -346,11 +346,11 @@ cdef class SparseFactor:
             value, values[place] = values[place], 0.0
             for k in range(self.update_start[u] + 1, self.update_start[u + 1]):
                 value -= updates[k].value * values[updates[k].index]
-            if fabs(value) > vector.tiny:
-                add_to(vector, place, value * updates[self.update_start[u]].value)
+            if fabs(value) > spread.tiny:
+                add_to(spread, place, value * updates[self.update_start[u]].value)
         self.wasted += self.updates.size() + 4 * self.update_place.size()
-        sweep(self.upper_rows, self.inverse.data(), vector, True)
-        sweep(self.lower_rows, NULL, vector, False)
+        sweep(self.upper_rows, self.inverse.data(), spread, True)
+        sweep(self.lower_rows, NULL, spread, False)
 
     cdef int update(self, int place, Spread column) except -1 nogil:
         cdef int i
