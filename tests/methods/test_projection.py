@@ -165,6 +165,14 @@ def test_a_linear_ratio_over_a_sparse_lp_matches_charnes_and_coopers_lp():
     assert result.fun == pytest.approx(peer.fun, rel=1e-6)
 
 
+def test_a_variance_as_the_denominator():
+    """The largest share is that of the generalised eigenvector, which the bounds leave free."""
+    signal, variances = np.array([1.0, 2.0, 0.5, 1.5]), np.array([2.0, 1.0, 3.0, 2.5])
+    x = go.Variable(4, lb=0, ub=1)
+    result = go.maximize((signal @ x) ** 2 / (variances @ x**2), [go.sum(x) == 1], method="projection")
+    assert result.success and result.fun == pytest.approx(signal**2 @ (1 / variances), rel=2e-6)
+
+
 def test_a_concave_black_box():
     model = Dispatch()
     cost = go.concave(

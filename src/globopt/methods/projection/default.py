@@ -64,7 +64,11 @@ def _search(task: Task, projection: Projection) -> Verdict | Refusal:
     guide.begin()
     is_open = guide.verdict is None and _narrow(task, guide)
     if is_open and _open_coordinates(master):
-        _close_ranges(guide, shadow)
+        guide.look_far_out()
+        _ask_for_ends(guide, shadow, _open_coordinates(master), math.isinf)
+        is_open = guide.verdict is None and _narrow(task, guide)
+    if is_open and (vanishing := _vanishing_coordinates(master)):
+        _ask_for_ends(guide, shadow, vanishing, lambda _: True)
         is_open = guide.verdict is None and _narrow(task, guide)
     if not is_open:
         return guide.verdict or task.exhausted()
@@ -94,20 +98,27 @@ def _narrow(task: Task, guide: Guide) -> bool:
     return squeeze_ranges(relaxation, None, list(range(master.n)), 4) == Outcome.INFEASIBLE or analyse(master)
 
 
+def _coordinates_under(master: Tape, nodes: list[int]) -> list[int]:
+    return sorted({j for node in master.below(nodes) for j in master.terms(node)[0] if j < master.n})
+
+
 def _open_coordinates(master: Tape) -> list[int]:
     """Those with an infinite range that a nonconvex direction without a bound depends on."""
-    below = master.below(open_nodes(master))
-    terms = {j for node in below for j in master.terms(node)[0] if j < master.n}
-    return [j for j in sorted(terms) if master.range(j)[1] - master.range(j)[0] == math.inf]
+    under = _coordinates_under(master, open_nodes(master))
+    return [j for j in under if master.range(j)[1] - master.range(j)[0] == math.inf]
 
 
-def _close_ranges(guide: Guide, shadow: Shadow) -> None:
-    """Ask the convex part for the ends that are missing."""
+def _vanishing_coordinates(master: Tape) -> list[int]:
+    """Those of the denominators whose ranges reach zero, as that of a variance does."""
+    denominators = [master.arguments(node)[-1] for node in open_nodes(master) if master.has_pole(node)]
+    return _coordinates_under(master, [j for j in denominators if master.range(j)[0] <= 0 <= master.range(j)[1]])
+
+
+def _ask_for_ends(guide: Guide, shadow: Shadow, places: list[int], is_wanted: Callable[[float], bool]) -> None:
     master = guide.tape
-    guide.look_far_out()
-    for j in _open_coordinates(master):
+    for j in places:
         for sign, side, end in zip((1.0, -1.0), (BELOW, ABOVE), master.range(j), strict=True):
             is_convex = shadow.tape.is_affine(shadow.nodes[j]) or shadow.sides[j] == side
-            if math.isinf(end) and is_convex and guide.verdict is None:
+            if is_wanted(end) and is_convex and guide.verdict is None:
                 least = guide.support(sign * np.eye(master.n)[j])
                 master.narrow(j, *((least, math.inf) if sign > 0 else (-math.inf, -least)))
