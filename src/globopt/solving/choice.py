@@ -88,7 +88,7 @@ def _ratio_simplex(task: Task) -> Plan | Refusal | None:
 
 
 def _projection_by_fixing(task: Task) -> Plan | None:
-    """Over a large sparse LP, unless wide forms make a round image, with the optimum on its edge."""
+    """Over a large sparse LP, unless long forms make a round image, with the optimum on its edge."""
     if suits_dense_simplex(task.tape) or not task.tape.nonconvex_nodes():
         return None
     from globopt.methods.projection.default import plan_if

@@ -19,7 +19,7 @@ from globopt.subproblems.conic_form import cost_squares, needed_nodes
 from globopt.subproblems.solvers import is_factor_model
 from globopt.tolerances import FAR
 
-_WIDE_SHARE = 0.5
+_LONG_FORM = 20  # terms
 _FEW_ROWS = 100
 
 
@@ -59,9 +59,9 @@ class Shadow:
 
     @property
     def is_round(self) -> bool:
-        """Whether a coordinate that is to be fixed exactly holds much of the variables, so that it has many kinks."""
+        """Whether a coordinate that is to be fixed exactly is a long form, so that the set's edge has many kinks."""
         exact = np.compress(~self.is_cost & (self.sides == BELOW | ABOVE), self.nodes).tolist()
-        return any(len(self.tape.arguments(node)) > _WIDE_SHARE * self.tape.n for node in exact)
+        return any(len(self.tape.arguments(node)) > _LONG_FORM for node in exact)
 
     def of(self, x: Floats) -> Floats:
         values: Floats = self.tape.values(x)[self.nodes]
