@@ -161,7 +161,8 @@ class Landscape:
             values = self.formulas(self.clip(pole + distance * steps))
             usable = (self.misses(values) <= 0).all(axis=1) & self._is_off_poles(values)
             least.append(np.where(usable & ~np.isnan(values.cost), values.cost, np.inf).min())
-        return least[2] == np.inf or least[2] - least[1] > 0.5 * abs(least[1] - least[0]) + 1e-6 * self.cost_size
+        earlier = abs(least[1] - least[0]) if least[0] < np.inf else 0.0  # far out, no sample may meet an equation
+        return least[2] == np.inf or least[2] - least[1] > 0.5 * earlier + 1e-6 * self.cost_size
 
     def blur(self, x, distance=1e-13):
         """The values at points that differ from x by little more than round-off."""

@@ -260,3 +260,11 @@ def test_too_many_directions_are_refused():
     x = go.Variable(150, lb=0, ub=1)
     with pytest.raises(go.StructureError, match="more than 100 variables or linear forms"):
         go.minimize(go.sum(go.sqrt(x)), [go.sum(x) >= 2.5], method="projection")
+
+
+def test_terms_of_fixed_variables_alone_are_left_to_other_methods():
+    x = go.Variable(1, lb=-2, ub=-2)
+    problem = go.Problem(go.log_sum_exp((np.array([[2.0], [1.0]]) @ x + 1) ** 3), sense="max")
+    with pytest.raises(go.StructureError, match="only fixed variables"):
+        problem.solve(method="projection")
+    assert problem.solve().fun == pytest.approx(np.logaddexp(-27, -1))

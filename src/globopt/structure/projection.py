@@ -55,6 +55,8 @@ def project(tape: Tape) -> Projection | Refusal:
     cut = _Cut.around(tape, curved, seeds)
     if cut is None:
         return Refusal(f"The nonconvex terms depend on more than {MOST_COORDINATES} variables or linear forms.")
+    if not cut.size:
+        return Refusal("The nonconvex terms hold only fixed variables, so there is nothing to project onto.")
     smooth = {node for node in terms if kinds[node] not in POLYHEDRAL}
     wider = None if smooth <= cut.inner else _Cut.around(tape, curved, seeds | smooth)
     if wider is not None and wider.size <= cut.size + _WORTH_A_LINEAR_REST:
