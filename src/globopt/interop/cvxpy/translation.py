@@ -10,7 +10,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import diags_array
 
 from globopt.errors import ModelError
 from globopt.interop.cvxpy.affine import AFFINE_RULES, broadcast, dense, pick
@@ -51,7 +50,9 @@ class Translation:
     def values(self, value_of: Callable[[Expression], Any]) -> dict[int, Any]:
         """The value of each CVXPY variable, by its id."""
         values = {v.id: np.reshape(value_of(self.flat(v)), v.shape) for v in self._variables}
-        return values | {v.id: diags_array(values[v.id].diagonal()) for v in self._variables if v.attributes["diag"]}
+        # Each version of CVXPY multiplies rightly only with its own kind of sparse matrix.
+        diagonals = [v for v in self._variables if v.attributes["diag"]]
+        return values | {v.id: cp.Variable(v.shape, diag=True).project(values[v.id]) for v in diagonals}
 
     def is_constant(self, node: Any) -> bool:
         return self._done[id(node)] is None
