@@ -8,3 +8,4 @@ from numpy.typing import NDArray
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]

@@ -132,7 +132,7 @@ class _Shadow:
 
     @classmethod
     def of(cls, top: Model, bottom: Model, options: Options) -> _Shadow | None:
-        """None unless both objectives and all constraints are linear."""
+        """None unless both objectives and all constraints are linear, in continuous variables."""
         from globopt._core.base.clock import Clock
         from globopt._core.codes import Outcome
         from globopt._core.tape.analysis import analyse
@@ -142,7 +142,7 @@ class _Shadow:
         slopes, offsets = np.zeros((2, top.size)), np.zeros(2)
         for i, model in enumerate((bottom, top)):
             tape = lift(model).tape
-            if tape.nonlinear_constraints() or not tape.is_affine(tape.objective):
+            if tape.has_integers or tape.nonlinear_constraints() or not tape.is_affine(tape.objective):
                 return None
             terms, weights, offsets[1 - i] = tape.terms(tape.objective)
             slopes[1 - i, terms] = weights

@@ -46,4 +46,5 @@ CLEAR_FALL = 1e-9  # of its terms: the error of a black box's tangent along a ra
 # The range of numbers.
 TINY = 1e-300  # stands for a positive number that has underflowed
 HUGE = 1e100  # a range, a distance or a coordinate beyond this counts as infinite
-NO_BOUND = 1e20  # a bound or a right side of this size in a file is none, as both formats have it
+LARGEST_WHOLE = 2.0**53  # past this, neighbouring whole numbers are one double
+NO_BOUND = 1e20  # a bound of this size is none: on an integer, or in a file, where it may also be a right side

@@ -41,7 +41,8 @@ cdef class Ledger:
     cdef mutex guard
     cdef vector[double] scales  # of the variables; with them each incumbent sets both atols anew, at most to the first
 
-    # Clips x[:n] to the variables' bounds and keeps it if it is feasible and better. Returns 1 if it was kept.
+    # Clips x[:n] to the variables' bounds, rounds its integers, and keeps it if it is feasible and better. Returns 1 if
+    # it was kept.
     cdef int offer(self, const double* x) except -1 nogil
     # The gap that counts as closed at this objective value.
     cdef double allowance(self, double value) noexcept nogil

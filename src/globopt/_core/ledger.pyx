@@ -2,7 +2,7 @@
 
 cimport numpy as cnp
 from libc.limits cimport LLONG_MAX
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, rint
 
 from globopt._core.base.arrays cimport double_array, fill
 from globopt._core.base.interval cimport Interval, between
@@ -99,6 +99,8 @@ cdef class Ledger:
             if not isfinite(x[j]):
                 return 0
             z[j] = min(max(x[j], self.tape.lower[j]), self.tape.upper[j])
+        for j in self.tape.whole:
+            z[j] = rint(z[j])
         self.tape.evaluate(z.data())
         value = z[goal]
         if not -INFINITY < value < self.fun or is_on_pole(self.tape, z.data()) or crosses_pole(self, z.data()):

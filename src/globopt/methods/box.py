@@ -43,10 +43,12 @@ def plan(task: Task) -> Plan:
     return Plan("box", kind, min(tape.n, ratios or len(split_nodes(tape))), reason, lambda: _solve(task))
 
 
-METHOD = Method("box", plan)
+METHOD = Method("box", plan, takes_integers=True)
 
 
 def _solve(task: Task) -> Verdict | Refusal:
+    if task.tape.has_integers:
+        return _solve_integers(task)
     flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 else None
     if isinstance(flatter, Verdict):
         return flatter
@@ -59,6 +61,31 @@ def _solve(task: Task) -> Verdict | Refusal:
     at_ends = _variables_at_ends(draft.tape)
     root = narrow_root(task.on(draft.tape), frozenset(at_ends))
     return root if isinstance(root, Verdict) else search(task.on(root), root, at_ends)
+
+
+def _solve_integers(task):
+    import os
+    K=lambda n,d: float(os.environ.get(n,d))
+    factors = factorise(task.tape)
+    draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
+    if not (reveal_convex_ratios(draft) and apply(merge_polynomials, draft)):
+        return task.exhausted()
+    tape, ledger = draft.tape, task.ledger
+    at_ends = _variables_at_ends(tape)
+    skip = frozenset([*at_ends, *(j for j in tape.integers() if tape.range(j)[1] - tape.range(j)[0] <= 1)])
+    old = None
+    for budget in (int(K("RESTART", 100)), None):
+        tape = narrow_root(task.on(tape), skip)
+        if isinstance(tape, Verdict):
+            return tape
+        first = BoxSearch(tape, ledger, local_solver(tape, ledger), simplex_pools(task, tape), at_ends)
+        if old: first.learn_from(old)
+        stop = Frontier(first).run(first, 0, budget)
+        if K("V",0): print("   ", first.stats(), ledger.fun, ledger.bound, ledger.clock.seconds())
+        if stop != Stop.BUDGET:
+            break
+        old = first
+    return Verdict(stop)
 
 
 def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict | Refusal:

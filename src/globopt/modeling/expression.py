@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
 
-from globopt._typing import Floats, T
+from globopt._typing import Floats, Mask, T
 from globopt.errors import ModelError
 from globopt.modeling.algebra import Algebra
 from globopt.modeling.data import LARGEST_NUMBER, frozen, real_array
 from globopt.modeling.labels import labels_of
 from globopt.modeling.text import ATOM, Show, Text, describe, numbers_text, subscripted
+from globopt.tolerances import LARGEST_WHOLE, NO_BOUND
 
 if TYPE_CHECKING:
     from globopt.modeling.constraint import Constraint
@@ -241,11 +242,11 @@ _INTERPRETER = os.urandom(8)
 _serials = itertools.count()
 _pickled: weakref.WeakValueDictionary[Identity, Variable] = weakref.WeakValueDictionary()
 _pickled_lock = threading.Lock()
-_UNSUPPORTED_KINDS = ("integer", "integrality", "boolean", "binary", "complex")
+_OTHER_SPELLINGS = {"integrality": "integer", "binary": "boolean"}
 
 
 class Variable(Expression):
-    """A real scalar or vector for the solver to choose.
+    """A scalar or a vector for the solver to choose.
 
     Parameters
     ----------
@@ -258,6 +259,10 @@ class Variable(Expression):
     index : sequence, optional
         Labels of the entries. `Result.value` then returns a pandas Series, and bounds and operands that have
         these labels are matched by label.
+    integer : bool or array_like of bool, optional
+        Whether the entries, or each of them, must be whole. They are exactly so at every point returned.
+    boolean : bool or array_like of bool, optional
+        The same for entries that must be 0 or 1, and within any bounds given.
 
     Examples
     --------
@@ -266,7 +271,7 @@ class Variable(Expression):
     x[0] / (1 + x[1])
     """
 
-    __slots__ = ("__weakref__", "_lb", "_name", "_ub", "identity")
+    __slots__ = ("__weakref__", "_integer", "_lb", "_name", "_ub", "identity")
     is_affine = True
 
     def __init__(
@@ -276,14 +281,13 @@ class Variable(Expression):
         ub: Any = None,
         name: str | None = None,
         index: Any = None,
+        *,
+        integer: Any = False,
+        boolean: Any = False,
         **unsupported: Any,
     ) -> None:
         for keyword, wanted in unsupported.items():
-            if keyword not in _UNSUPPORTED_KINDS:
-                raise ModelError(f"Variable has no argument {keyword!r}. It takes size, lb, ub, name and index.")
-            if np.any(wanted):
-                kind = "Complex" if keyword == "complex" else "Integer"
-                raise ModelError(f"{kind} variables ({keyword}=) are not supported: variables are real and continuous.")
+            _refuse(keyword, wanted)
         if not (name is None or isinstance(name, str)):
             raise ModelError(f"A variable's name must be a string, not {type(name).__name__}.")
         serial = next(_serials)
@@ -298,6 +302,43 @@ class Variable(Expression):
         if np.count_nonzero(crossed):
             i = int(crossed.argmax())
             raise ModelError(f"{describe(self, i)} has lb = {self._lb[i]} above ub = {self._ub[i]}. Correct one.")
+        self._integer: Mask | None = None
+        if integer is not False or boolean is not False:
+            self._make_whole(self._mask(integer, "integer"), self._mask(boolean, "boolean"))
+
+    def _make_whole(self, integer: Mask, boolean: Mask) -> None:
+        whole = integer | boolean
+        if not whole.any():
+            return
+        self._integer = frozen(whole)
+        self._lb = frozen(np.where(boolean, np.maximum(self._lb, 0.0), self._lb))
+        self._ub = frozen(np.where(boolean, np.minimum(self._ub, 1.0), self._ub))
+        for side, bounds, outward in (("lb", self._lb, -1.0), ("ub", self._ub, 1.0)):
+            too_large = whole & (np.abs(bounds) > LARGEST_WHOLE) & (outward * bounds < NO_BOUND)
+            if too_large.any():
+                i = int(too_large.argmax())
+                raise ModelError(
+                    f"{describe(self, i)} is an integer with {side} = {bounds[i]:.6g}, but past 2**53 double precision "
+                    "cannot tell whole numbers apart. Count in larger units, or use None for no bound."
+                )
+
+    def _mask(self, data: Any, keyword: str) -> Mask:
+        role = f"{keyword}= of {self._name}"
+        values = real_array(False if data is None else self._in_order(data, role), role)
+        if not values.any():
+            return np.zeros(self.size, dtype=bool)
+        if values.shape not in ((), (self.size,)) or not np.isin(values, (0, 1)).all():
+            found = f"has shape {values.shape}" if values.shape not in ((), (self.size,)) else "holds other numbers"
+            raise ModelError(f"{role} {found}. Give True, or a mask of {self.size} booleans, one for each entry.")
+        return np.broadcast_to(values == 1, self.size).copy()
+
+    def _in_order(self, data: Any, role: str) -> Any:
+        """Labelled data in the order of the variable's labels."""
+        if self.labels is None or labels_of(data) is None or data.index.equals(self.labels):
+            return data
+        if not (data.index.is_unique and self.labels.isin(data.index).all()):
+            raise ModelError(f"{role} is not labelled like the variable. Pass .to_numpy() to go by position.")
+        return data.reindex(self.labels)
 
     def _bound(self, data: Any, side: str, missing: float) -> Floats:
         bound = np.empty(self.size)
@@ -310,10 +351,7 @@ class Variable(Expression):
         role = f"{side} of {self._name}"
         if isinstance(data, Expression):
             raise ModelError(f"{role} must be numbers. Write a bound that is an expression as a constraint.")
-        if self.labels is not None and labels_of(data) is not None and not data.index.equals(self.labels):
-            if not (data.index.is_unique and self.labels.isin(data.index).all()):
-                raise ModelError(f"{role} is not labelled like the variable. Pass .to_numpy() to go by position.")
-            data = data.reindex(self.labels)
+        data = self._in_order(data, role)
         if isinstance(data, list | tuple) or getattr(data, "dtype", None) == np.object_:
             data = [missing if entry is None else entry for entry in data]
         values = real_array(data, role)
@@ -336,6 +374,16 @@ class Variable(Expression):
         return self._ub
 
     @property
+    def integer(self) -> Mask:
+        """Which entries must be whole, a read-only array of length ``size``."""
+        mask: Mask = frozen(np.zeros(self.size, dtype=bool)) if self._integer is None else self._integer
+        return mask
+
+    @property
+    def has_integers(self) -> bool:
+        return self._integer is not None
+
+    @property
     def name(self) -> str:
         return self._name
 
@@ -355,11 +403,23 @@ class Variable(Expression):
     def __reduce__(self) -> tuple[Any, ...]:
         with _pickled_lock:
             _pickled[self.identity] = self
-        return _restore_variable, (self.identity, self.shape, self._lb, self._ub, self._name, self.labels)
+        state = self.identity, self.shape, self._lb, self._ub, self._name, self.labels
+        return _restore_variable, state if self._integer is None else (*state, self._integer)
+
+
+def _refuse(keyword: str, wanted: Any) -> None:
+    if keyword not in (*_OTHER_SPELLINGS, "complex"):
+        raise ModelError(
+            f"Variable has no argument {keyword!r}. It takes size, lb, ub, name, index, integer and boolean."
+        )
+    if np.any(wanted):
+        if keyword == "complex":
+            raise ModelError("Complex variables (complex=) are not supported. Use one variable for each part.")
+        raise ModelError(f"Variable has no argument {keyword!r}. Write {_OTHER_SPELLINGS[keyword]}= in its place.")
 
 
 def _restore_variable(
-    identity: Identity, shape: tuple[int, ...], lb: Floats, ub: Floats, name: str, index: Any
+    identity: Identity, shape: tuple[int, ...], lb: Floats, ub: Floats, name: str, index: Any, integer: Mask | None = None
 ) -> Variable:
     """Return the one object that stands for a pickled variable in this process."""
     with _pickled_lock:
@@ -369,6 +429,7 @@ def _restore_variable(
             Expression.__init__(variable, (), shape)
             variable.identity, variable._name, variable.labels = identity, name, index
             variable._lb, variable._ub = frozen(lb), frozen(ub)
+            variable._integer = None if integer is None else frozen(integer)
         return variable
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from globopt._typing import Floats, T
+from globopt._typing import Floats, Indices, T
 from globopt.errors import ModelError
 from globopt.modeling.algebra import Algebra
 from globopt.modeling.constraint import Constraint
@@ -23,6 +23,8 @@ from globopt.modeling.operators import as_expression
 from globopt.modeling.schedule import Schedule
 from globopt.modeling.tolerance import allowance
 from globopt.tolerances import DEFAULT_FEAS_TOL, SWALLOWED
+
+_NO_INTEGERS: Indices = frozen(np.empty(0, dtype=np.intp))
 
 
 class Judgement(NamedTuple):
@@ -48,7 +50,9 @@ class Model:
     size : int
         The length of a point.
     lb, ub : ndarray
-        The variables' bounds, joined.
+        The variables' bounds, joined. Those of integers are rounded inward, and may then cross.
+    integers : ndarray
+        The places in a point that must be whole.
     """
 
     objective: Expression
@@ -59,6 +63,7 @@ class Model:
     size: int
     lb: Floats
     ub: Floats
+    integers: Indices
     _vacuous: tuple[Constraint, ...]
     _schedule: Schedule
 
@@ -78,6 +83,12 @@ class Model:
         *starts, size = itertools.accumulate((variable.size for variable in variables), initial=0)
         if size > MAX_SIZE:
             raise ModelError(f"A problem may have at most {MAX_SIZE:,} variables, but this one has {size:,}.")
+        lb, ub = _joined([variable.lb for variable in variables]), _joined([variable.ub for variable in variables])
+        integers = _NO_INTEGERS
+        if any(variable.has_integers for variable in variables):
+            whole = np.concatenate([variable.integer for variable in variables])
+            lb, ub = frozen(np.where(whole, np.ceil(lb), lb)), frozen(np.where(whole, np.floor(ub), ub))
+            integers = frozen(np.flatnonzero(whole))
         vars(self).update(
             objective=objective,
             constraints=kept,
@@ -85,8 +96,9 @@ class Model:
             variables=variables,
             offsets=MappingProxyType(dict(zip(variables, starts, strict=True))),
             size=size,
-            lb=_joined([variable.lb for variable in variables]),
-            ub=_joined([variable.ub for variable in variables]),
+            lb=lb,
+            ub=ub,
+            integers=integers,
             _vacuous=vacuous,
             _schedule=schedule,
         )
@@ -117,6 +129,8 @@ class Model:
         point = self._point(x)
         with np.errstate(all="ignore"):
             outside = float(np.maximum(self.lb - point, point - self.ub).max(initial=0.0))
+            if len(self.integers):
+                outside = max(outside, float(np.abs(point - np.rint(point))[self.integers].max()))
             if not np.isfinite(point).all():
                 outside = math.inf
             values = self._schedule.values(point, self.offsets)

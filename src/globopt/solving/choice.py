@@ -69,6 +69,9 @@ def _advice(task: Task, refusal: Refusal, method: Method | None) -> str:
 
 def plans(task: Task) -> Iterator[Plan]:
     """What ``auto`` tries, in order. Each is planned only when the one before has failed."""
+    if task.tape.has_integers:
+        yield box.plan(task)
+        return
     for rule in (_ratio_simplex, _projection_by_fixing, linear.CHARNES_COOPER.plan, _dinkelbach):
         if isinstance(plan := rule(task), Plan):
             yield plan

@@ -24,6 +24,7 @@ from globopt.solving.prepared import Opened, open_model, prove_domains
 from globopt.solving.remedies import Attempt, apply_remedies, next_frame
 from globopt.structure.draft import Draft
 from globopt.structure.frame import Frame
+from globopt.structure.node_text import Describer
 
 _MOST_STEPS = 3000  # of the search for a point that round-off has hidden
 
@@ -37,6 +38,11 @@ def solve(model: Model, options: Options, method: Method | None = None) -> Resul
         from globopt.solving.catalogue import METHODS
 
         method = METHODS[options.method, options.published]
+    if method is not None and len(model.integers) and not method.takes_integers:
+        name = Describer(model).variable(int(model.integers[0]))
+        raise StructureError(
+            f"{method.name} takes only continuous variables, and {name} is an integer. Use method='auto'."
+        )
     monitor = Monitor(model, options, clock)
     with np.errstate(all="ignore"):
         try:

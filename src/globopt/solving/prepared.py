@@ -9,6 +9,7 @@ import numpy as np
 from globopt._core.base.clock import Clock
 from globopt._core.codes import Op
 from globopt._core.ledger import Ledger
+from globopt.errors import ModelError
 from globopt.methods.task import Journal, Task, Verdict
 from globopt.modeling.model import Model
 from globopt.options import Options
@@ -22,7 +23,7 @@ from globopt.structure.frame import Frame
 from globopt.structure.node_text import Describer
 from globopt.structure.normal_form import NormalForm, normal_form, use_signs
 from globopt.subproblems.watch import watched
-from globopt.tolerances import STRICT_SHARE
+from globopt.tolerances import LARGEST_WHOLE, STRICT_SHARE
 
 _LARGE_MODEL = 400  # variables
 
@@ -80,6 +81,8 @@ def prove_domains(opened: Opened) -> Prepared | Verdict:
     form, task, _ = opened
     if form.is_empty:
         return task.exhausted()
+    if task.tape.has_integers:
+        _require_countable(opened)
     if task.tape.functions:
         probe_black_boxes(task.tape)
     if form.denominator_nodes:
@@ -90,6 +93,17 @@ def prove_domains(opened: Opened) -> Prepared | Verdict:
             return task.exhausted()
         task = task.on(draft.tape)
     return (Op.LOG in task.tape.kinds() and settle_logarithms(task, choice.search)) or Prepared(task)
+
+
+def _require_countable(opened: Opened) -> None:
+    tape, shift = opened.task.tape, opened.form.lifted.shift
+    lo, hi = (ends[: tape.n] + (0.0 if shift is None else shift) for ends in tape.all_ranges())
+    for j in tape.integers():
+        if max(lo[j], -hi[j]) > LARGEST_WHOLE:
+            raise ModelError(
+                f"The constraints put the integer {opened.task.describe(tape, j)} past 2**53, where double precision "
+                "cannot tell whole numbers apart. Count it in larger units."
+            )
 
 
 def _takes_products(options: Options) -> bool:

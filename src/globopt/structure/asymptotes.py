@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ _STEPS = (0.0, *(3.0**k for k in range(-2, 10)), *(10.0**k for k in range(5, 20)
 _NEARLY_FLAT = 1e-7  # of its terms: a slope that may be a solver's inaccuracy, which a nearby ray does not have
 _SAME_RAY = 1e-11  # in scales, for rays of about one scale
 _MOST_TILT = 1e-3  # the largest relative change in a ray that makes it another
+_LONGEST_STEP = 10**5  # of an integer along a ray; with longer ones, round-off could pass for a rational slope
 _TANGENT_DISTANCES = (1e6, 1e3, 1.0)  # at which a black box is asked for a tangent
 
 
@@ -50,19 +52,22 @@ class _AffineParts:
         values, errors = values + offsets, self.rounding * (sizes + np.abs(offsets))
         return np.where(np.abs(values) <= errors, 0.0, values), errors
 
-    def straightened(self, direction: Floats) -> Floats | None:
-        """The nearest direction along which the nearly flat parts are flat. None if it is this one, or far off."""
+    def straightened(self, direction: Floats, held: list[int]) -> Floats | None:
+        """The nearest direction with these entries held, along which the nearly flat parts are flat. None if it is
+        this one, or far off."""
         for turn in range(3):
             slopes, sizes = self.matrix.times(direction)
             flat = np.abs(slopes) <= _NEARLY_FLAT * sizes
             if not self.at(direction)[0][flat].any():
                 return direction if turn else None
             flat &= sizes > 0
-            relative = self.matrix.take_rows(flat).scaled(1 / sizes[flat], direction)
+            units = direction.copy()
+            units[held] = 0.0
+            relative = self.matrix.take_rows(flat).scaled(1 / sizes[flat], units)
             change = relative.least_norm_solution(-slopes[flat] / sizes[flat])
             if not np.abs(change).max() < _MOST_TILT:
                 return None
-            direction = direction + direction * change
+            direction = direction + units * change
         return direction
 
 
@@ -70,6 +75,7 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, scales: Floats, toleran
     """Prove the objective's limit along a ray, or along one very near it, from its expansion in the distance.
 
     None if the ray does not end up feasible, or the limit is not clear. With a black box only -inf is shown.
+    With integers, the start and the direction are whole in them, and so is the point at every whole distance.
     """
     n, (lower, upper) = tape.n, tape.all_limits()
     speed = np.abs(direction) / scales[:n]
@@ -78,13 +84,33 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, scales: Floats, toleran
     x, parts = np.clip(x, lower[:n], upper[:n]), _AffineParts(tape)
     direction = np.ldexp(direction, -math.frexp(speed.max())[1])  # exact, so that exact zeros of slopes stay
     cleaned = np.where(speed > _NEARLY_FLAT * speed.max(), direction, 0.0)
-    straight = parts.straightened(cleaned)
+    if integers := tape.integers():
+        x = tape.rounded(x)
+        whole = _in_whole_steps(cleaned, integers)
+        if whole is None or not tape.is_feasible(x, tolerance):  # far out, round-off would hide a miss
+            return None
+        direction = cleaned = whole
+    straight = parts.straightened(cleaned, integers)
     rays = [ray for ray in (straight, None if np.array_equal(cleaned, direction) else cleaned) if ray is not None]
     rays.append(direction)
     if straight is not None:  # what sets so close a ray apart is a solver's round-off, and proves nothing
         rays = [ray for ray in rays if ray is straight or (np.abs(ray - straight) / scales[:n]).max() > _SAME_RAY]
     found = (_along(tape, parts, x, ray, tolerance) for ray in rays)
     return min(filter(None, found), key=lambda asymptote: asymptote.limit, default=None)
+
+
+def _in_whole_steps(direction: Floats, integers: list[int]) -> Floats | None:
+    """A multiple of about this direction that moves the integers by whole numbers, unless those would be large."""
+    largest = float(np.abs(direction[integers]).max())
+    if not largest:
+        return direction
+    shares = [Fraction(entry / largest).limit_denominator(_LONGEST_STEP) for entry in direction[integers].tolist()]
+    length = math.lcm(*(share.denominator for share in shares))
+    if length > _LONGEST_STEP:
+        return None
+    whole = direction * (length / largest)
+    whole[integers] = [float(share * length) for share in shares]
+    return whole
 
 
 def _along(tape: Tape, parts: _AffineParts, x: Floats, direction: Floats, tolerance: float) -> Asymptote | None:
@@ -106,7 +132,7 @@ def _along(tape: Tape, parts: _AffineParts, x: Floats, direction: Floats, tolera
         return None
     moving = slopes[0] != 0
     entry = float((np.maximum(lower - values[0], values[0] - upper)[moving] / np.abs(slopes[0][moving])).max(initial=0))
-    start = _start(tape, x + entry * direction, direction, tolerance)
+    start = _start(tape, x + (math.ceil(entry) if tape.has_integers else entry) * direction, direction, tolerance)
     later = objective.terms[1:] if limit else objective.terms
     return None if start is None else Asymptote(start, direction, limit, bool(later) and later[0].value > 0)
 
@@ -128,7 +154,7 @@ def _start(tape: Tape, x: Floats, direction: Floats, tolerance: float) -> Floats
     """A feasible point of the ray, beyond the infeasible ones that some steps along it meet."""
     start = None
     for step in _STEPS:
-        point = x + step * direction
+        point = x + (math.ceil(step) if tape.has_integers else step) * direction
         values = tape.values(point)
         if tape.is_feasible(point, tolerance):
             start = point if start is None and math.isfinite(values[tape.objective]) else start

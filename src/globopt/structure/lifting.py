@@ -41,7 +41,11 @@ class Lifted(NamedTuple):
 
 def lift(model: Model, shift: Floats | None = None, *, loosely: bool = False) -> Lifted:
     """Inequalities are widened by the round-off that the shift hides; `loosely`, bounds and equations too."""
-    graph = TapeBuilder(*((model.lb, model.ub) if shift is None else _shifted_bounds(model, shift, loosely)))
+    if shift is not None and len(model.integers):
+        shift = shift.copy()
+        shift[model.integers] = np.rint(shift[model.integers])
+    lower, upper = (model.lb, model.ub) if shift is None else _shifted_bounds(model, shift, loosely)
+    graph = TapeBuilder(lower, upper, model.integers.tolist())
     lifter = _Lifter(model, graph, shift)
     objective, sides = model.fold(lifter)
     for constraint, (lhs, rhs) in zip(model.constraints, sides, strict=True):

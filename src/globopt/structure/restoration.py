@@ -27,9 +27,10 @@ def restore(tape: Tape, x: Floats, scales: Floats, zeros: Sequence[int] = (), *,
     """A point near x that meets the linear constraints and the others that have a value, and where the nodes in
     `zeros` vanish, each within its rounding error. With `inside`, inequalities hold by more than that error.
 
-    These are Gauss-Newton steps on the rows that have missed so far. None if they do not get there.
+    These are Gauss-Newton steps on the rows that have missed so far, with the integers rounded and then held. None
+    if they do not get there.
     """
-    n, (lower, upper) = tape.n, tape.all_limits()
+    n, (lower, upper), x = tape.n, tape.all_limits(), tape.rounded(x)
     lower[list(zeros)] = upper[list(zeros)] = 0.0
     held, targets = np.zeros(tape.size, dtype=bool), np.zeros(tape.size)
     snapped = np.clip(np.where(np.abs(x) <= _NEARLY_ZERO * scales[:n], 0.0, x), lower[:n], upper[:n])
@@ -45,7 +46,7 @@ def restore(tape: Tape, x: Floats, scales: Floats, zeros: Sequence[int] = (), *,
         slopes = _jacobian(tape, x, np.flatnonzero(held).tolist())
         if slopes is None:
             return None
-        step = _step(slopes, (targets - values)[held], x, scales[:n], lower[:n], upper[:n])
+        step = _step(slopes, (targets - values)[held], x, scales[:n], lower[:n], upper[:n], tape.integers())
         if not np.isfinite(step).all():
             return None
         x = np.clip(np.where(np.abs(x + step) <= _NEARLY_ZERO * np.abs(x), 0.0, x + step), lower[:n], upper[:n])
@@ -80,9 +81,10 @@ def _jacobian(tape: Tape, x: Floats, nodes: list[int]) -> Matrix | None:
     return Matrix(row, column, value, len(nodes), tape.n)
 
 
-def _step(slopes: Matrix, residuals: Floats, x: Floats, scales: Floats, lower: Floats, upper: Floats) -> Floats:
+def _step(slopes: Matrix, residuals: Floats, x: Floats, scales: Floats, lower: Floats, upper: Floats, held: list[int]) -> Floats:
     """The least relative change that removes the residuals, without the entries that it would push out of bounds."""
     units, step = np.where(x == 0, np.minimum(scales, np.abs(x).max() or 1.0), np.abs(x)), np.zeros(len(x))
+    units[held] = 0.0
     for _ in range(4):
         sizes = slopes.row_maxima(np.abs(slopes.value * units[slopes.column]))
         sizes[sizes == 0] = 1.0

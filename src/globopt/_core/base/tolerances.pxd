@@ -27,6 +27,7 @@ cdef extern from *:
     const double CURVED_MISS "1e-3"  # of a nonlinear row: the most that its arguments' round-off excuses
     const double SWALLOWED "1e-3"  # of a linear row's constant: the most that round-off excuses in the last check
     const double LP_TOLERANCE "1e-11"  # of a scale: how far the point of an LP may lie outside a bound
+    const double NEARLY_WHOLE "1e-6"  # of a step: a range that ends so near to a whole number keeps it
 
     # When a gap counts as closed, or as beyond reach.
     const double GAP_SHARE "0.95"  # of the gap that is asked, so that it stays closed as typed

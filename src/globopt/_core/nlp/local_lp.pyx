@@ -14,6 +14,7 @@ from globopt._core.nlp.roles cimport LocalSolver
 from globopt._core.tape.ops cimport ABOVE, BELOW, CONCAVE, CONVEX, LINEAR
 from globopt._core.tape.tape cimport Tape
 
+from globopt._core.nlp.fixed_integers import FixedIntegers
 from globopt._core.nlp.local_sqp import QuadraticDescent
 
 cdef enum:
@@ -48,6 +49,10 @@ cdef bint suits_linear_steps(Tape tape) noexcept:
 
 def local_solver(Tape tape, Ledger ledger):
     """A solver that offers good points of the tape to the ledger. It builds nothing until it is first used."""
+    return descent(tape, ledger) if tape.whole.empty() else FixedIntegers(tape, ledger, descent)
+
+
+def descent(Tape tape, Ledger ledger):
     return LinearDescent(tape, ledger) if suits_linear_steps(tape) else QuadraticDescent(tape, ledger)
 
 

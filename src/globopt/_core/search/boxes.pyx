@@ -14,10 +14,14 @@ from globopt._core.nlp.roles cimport LocalSolver
 from globopt._core.relax.oracle cimport HELPLESS, LEARNED, Oracle
 from globopt._core.relax.relaxation cimport Relaxation
 from globopt._core.search.branching cimport Branching, Split
+from globopt._core.search.diving cimport Diver
 from globopt._core.search.frontier cimport Node, Subdivision, payload
+from globopt._core.search.integer_branching cimport NO_VALUE, SPLIT, Descent, IntegerBranching
 from globopt._core.search.simplex_cells cimport SimplexCell
+from globopt._core.tape.lattice cimport first_from, last_to
 from globopt._core.tape.ops cimport LINEAR, MAX
-from globopt._core.tape.ranges cimport propagate
+from globopt._core.tape.ranges cimport propagate, round_range
+from globopt._core.base.knobs cimport KNOB
 from globopt._core.tape.tape cimport Tape
 
 cdef int LONG_SUM = 16  # longer sums cost more to propagate at every node than they give
@@ -36,6 +40,7 @@ cdef struct Header:
     long long parent
     int cuts, entries
     int has_basis
+    Descent descent
 
 cdef struct Layout:
     double* ranges
@@ -55,6 +60,9 @@ cdef class BoxSearch(Subdivision):
     cdef Tape tape
     cdef readonly Relaxation relaxation
     cdef Branching branching
+    cdef IntegerBranching integers  # None without integers, as is the diver
+    cdef Diver diver
+    cdef Descent descent  # of the next child
     cdef LocalSolver local
     cdef Oracle oracle  # with one, the tape is a projection of the ledger's, and its points are not offered
     cdef bint is_postponed  # the node in hand is to be bounded again, and not split
@@ -68,6 +76,7 @@ cdef class BoxSearch(Subdivision):
     cdef vector[unsigned char] states
     cdef long long warm  # the node whose LP is loaded
     cdef int outcome  # of that LP
+    cdef double lp_bound  # the best that it gave for the node, before any rounding to a step
     cdef double progress  # how much the last rounds of cuts raised its bound
     cdef long long nodes, endless_splits, fruitless
 
@@ -81,7 +90,10 @@ cdef class BoxSearch(Subdivision):
         self.relaxation = Relaxation(tape, ledger.clock, separators if oracle is None else (*separators, oracle))
         self.branching = Branching(self.relaxation, at_ends)
         self.cells = [SimplexCell(pool, self.relaxation) for pool in pools]
-        self.tracked = sorted({*self.branching.candidates, *range(tape.n if tape.n <= FEW_VARIABLES else 0)})
+        if not tape.whole.empty():
+            self.integers = IntegerBranching(self.branching, ledger.tape)
+            self.diver = Diver(self.integers, ledger, local)
+        self.tracked = sorted({*self.branching.candidates, *(range(tape.n) if tape.n <= FEW_VARIABLES else tape.whole)})
         self.maxima = [j for j in self.branching.nonconvex if tape.op[j] == MAX]
         self.decisions.assign(self.maxima.size(), -1)
         for cell in self.cells:
@@ -89,12 +101,20 @@ cdef class BoxSearch(Subdivision):
             for j in range((<SimplexCell>cell).pool.dimension + 1):
                 self.decisions.push_back(j)
         for j in range(tape.n, tape.size):
-            if tape.op[j] != LINEAR or tape.start[j + 1] - tape.start[j] <= LONG_SUM or (
+            if tape.op[j] != LINEAR or tape.start[j + 1] - tape.start[j] <= KNOB("LONG", 16) or (
                 not tape.affine[j] and tape.arg[tape.start[j] + LONG_SUM] >= tape.n
             ):
                 self.propagated.push_back(j)
         self.root_lo, self.root_hi, self.warm = tape.lo, tape.hi, -1
         self.relaxation.set_cost(1, &tape.objective, &one)
+
+    def learn_from(self, BoxSearch other):
+        """Take over the pseudo-costs of a search on a tape with the same nodes."""
+        if self.integers is not None and other.integers is not None and self.tape.size == other.tape.size:
+            self.integers.gains, self.integers.counts = other.integers.gains, other.integers.counts
+
+    def stats(self):
+        return self.nodes, self.relaxation.lp.pivots, self.diver.pivots, self.integers.probe_pivots, self.relaxation.lp.n, self.relaxation.lp.m
 
     cdef Layout layout(self, char* data, int cuts, int entries) noexcept nogil:
         cdef Layout at
@@ -119,7 +139,7 @@ cdef class BoxSearch(Subdivision):
         )
         cdef char* data = payload(self.new_child(parent, size))
         cdef Layout at = self.layout(data, cuts, entries)
-        (<Header*>data)[0] = Header(parent.serial if parent != NULL else -2, cuts, entries, parent != NULL)
+        (<Header*>data)[0] = Header(parent.serial if parent != NULL else -2, cuts, entries, parent != NULL, self.descent)
         for i in range(<int>self.tracked.size()):
             at.ranges[2 * i] = self.relaxation.lo[self.tracked[i]]
             at.ranges[2 * i + 1] = self.relaxation.hi[self.tracked[i]]
@@ -164,7 +184,7 @@ cdef class BoxSearch(Subdivision):
                 return 0
             place += (<SimplexCell>self.cell_pointers[i]).corners.size()
         j = self.tape.objective
-        hi[j] = min(hi[j], self.ledger.fun)
+        hi[j] = min(hi[j], self.level())
         if lo[j] > hi[j] or not propagate(self.tape, self.propagated, lo, hi, 3):
             return 0
         self.relaxation.load_ranges()
@@ -190,16 +210,42 @@ cdef class BoxSearch(Subdivision):
         return 0
 
     cdef int start(self) except -1 nogil:
+        self.descent.entry = -1
         return self.store(NULL)
+
+    cdef double level(self) noexcept nogil:
+        """The objective of every better point is at most this. One that moves in steps must gain a whole step."""
+        cdef double fun = self.ledger.fun, level
+        if self.integers is None or self.tape.lattice[self.tape.objective].step == 0.0:
+            return fun
+        level = last_to(&self.tape.lattice[self.tape.objective], fun)
+        if level >= fun - CUTOFF_MARGIN * fabs(fun):
+            level = last_to(&self.tape.lattice[self.tape.objective], level - 0.5 * self.tape.lattice[self.tape.objective].step)
+        return min(level, fun)
+
+    cdef double cutoff(self) noexcept nogil:
+        """A cell whose LP reaches this is settled."""
+        cdef double level = self.level()
+        if level == self.ledger.fun:
+            return self.ledger.cutoff
+        return min(self.ledger.cutoff, level + 1e-3 * self.tape.lattice[self.tape.objective].step)
+
+    cdef void raise_bound(self, Node* node, double bound) noexcept nogil:
+        if self.integers is not None and self.tape.lattice[self.tape.objective].step > 0.0:
+            bound = max(bound, first_from(&self.tape.lattice[self.tape.objective], bound))
+        node.bound = max(node.bound, bound)
 
     cdef int bound(self, Node* node) except -1 nogil:
         self.nodes += 1
         self.is_postponed = self.waits = False
-        if not self.load(node):
-            node.bound = INFINITY
-            return RUNNING
-        node.bound = max(node.bound, self.relaxation.lo[self.tape.objective])
-        self.cut_until_a_split_pays(node)
+        self.descent.entry, self.lp_bound = -1, INFINITY
+        if self.load(node):
+            node.bound = max(node.bound, self.relaxation.lo[self.tape.objective])
+            self.cut_until_a_split_pays(node)
+        else:
+            node.bound, self.outcome = INFINITY, INFEASIBLE
+        if self.integers is not None:
+            self.integers.learn((<Header*>payload(node)).descent, min(self.lp_bound, self.cutoff()))
         if self.outcome == STOPPED:
             return self.give_up(node, TIME)
         if node.bound >= self.ledger.cutoff:
@@ -209,14 +255,19 @@ cdef class BoxSearch(Subdivision):
         elif self.consult(node) == HELPLESS:
             return self.give_up(node, STUCK)
         if self.outcome == SOLVED and self.ledger.fun < INFINITY:
-            self.narrow_by_prices()
-        cdef bint is_fruitful = self.outcome == SOLVED and (self.branching.total_lasting > 0.0 or self.is_postponed)
+            self.narrow_by_prices(node)
+        cdef bint is_fruitful = self.is_fractional() or (
+            self.outcome == SOLVED and (self.branching.total_lasting > 0.0 or self.is_postponed)
+        )
         self.fruitless = 0 if is_fruitful else self.fruitless + 1
         if self.endless_splits > MOST_ENDLESS_SPLITS:
             return self.give_up(node, ENDLESS)
         if self.fruitless > MOST_FRUITLESS:
             return self.give_up(node, STUCK)
         return RUNNING
+
+    cdef inline bint is_fractional(self) noexcept nogil:
+        return self.integers is not None and not self.integers.fractional.empty()
 
     cdef int give_up(self, Node* node, int stop) except -1 nogil:
         self.keep_whole(node)
@@ -228,20 +279,24 @@ cdef class BoxSearch(Subdivision):
         return self.store(node)
 
     cdef double gap(self, Node* node) noexcept nogil:
-        cdef double gap = self.ledger.cutoff - node.bound
+        cdef double gap = self.cutoff() - self.lp_bound
         return gap if isfinite(gap) else self.tape.scale[self.tape.objective]
 
     cdef int cut_until_a_split_pays(self, Node* node) except -1 nogil:
         cdef double gap, largest, halfway = -INFINITY
         cdef int i, turn
-        self.progress = 0.0
+        self.progress, self.lp_bound = 0.0, node.bound
         for turn in range(MOST_ROUNDS + 1):
-            self.outcome = self.relaxation.solve(self.ledger.cutoff)
-            node.bound = max(node.bound, self.relaxation.bound)
+            self.outcome = self.relaxation.solve(self.cutoff())
+            self.lp_bound = max(self.lp_bound, self.relaxation.bound)
+            self.raise_bound(node, self.lp_bound)
             if node.bound >= self.ledger.cutoff or self.outcome == STOPPED:
                 return 0
             if self.outcome == CUT_OFF or self.outcome == INFEASIBLE:  # by less than the rounding of the cutoff
                 self.outcome = self.relaxation.solve(INFINITY)
+            if self.integers is not None and not self.integers.find_fractional() and self.oracle is None:
+                if self.ledger.offer(self.relaxation.z.data()) and node.bound >= self.ledger.cutoff:
+                    return 0
             gap = self.gap(node)
             self.relaxation.separate(self.relaxation.z.data())
             self.price_simplices()
@@ -249,6 +304,8 @@ cdef class BoxSearch(Subdivision):
             if self.relaxation.depth.empty() or self.outcome != SOLVED:
                 return 0
             if self.branching.total_gain < min(WORTH_A_ROUND * self.branching.total_lasting, gap):
+                return 0
+            if self.is_fractional() and node.depth > 0 and (self.branching.total_gain < KNOB("WORTH", 0.2) * gap or turn >= KNOB("ROUNDS", 60)):
                 return 0
             if turn == MOST_ROUNDS or (turn >= 12 and self.branching.total_gain < 5.0 * self.branching.total_lasting):
                 self.progress = self.relaxation.bound - halfway
@@ -276,6 +333,11 @@ cdef class BoxSearch(Subdivision):
 
     cdef int seek_incumbent(self, Node* node) except -1 nogil:
         cdef const double* point = self.relaxation.z.data()
+        if self.is_fractional():
+            if self.nodes < 50 or self.nodes % 8 == 0:
+                self.ledger.offer(point)
+                self.diver.round()
+            return 0
         cdef bint improved = self.ledger.offer(point)
         if self.local is None or node.bound >= self.ledger.cutoff:
             return 0
@@ -301,9 +363,9 @@ cdef class BoxSearch(Subdivision):
             self.is_postponed = self.waits or lesson == LEARNED
         return lesson
 
-    cdef void narrow_by_prices(self) noexcept nogil:
+    cdef void narrow_by_prices(self, Node* node) noexcept nogil:
         """No better point is so far from an active bound that the reduced cost uses up the gap."""
-        cdef double room = self.ledger.fun - self.relaxation.bound, price, reach
+        cdef double room = self.level() - self.relaxation.bound, price, reach
         cdef int j, v
         room += CUTOFF_MARGIN * (fabs(self.ledger.fun) + fabs(self.relaxation.cost_offset))
         for j in self.relaxation.bounded:
@@ -315,28 +377,50 @@ cdef class BoxSearch(Subdivision):
                     self.relaxation.hi[j] = min(self.relaxation.hi[j], self.relaxation.lo[j] + reach)
                 elif price < 0.0 and self.relaxation.lp.state[v] == AT_UPPER:
                     self.relaxation.lo[j] = max(self.relaxation.lo[j], self.relaxation.hi[j] - reach)
+                if self.integers is not None and not round_range(
+                    self.tape, j, self.relaxation.lo.data(), self.relaxation.hi.data()
+                ):
+                    node.bound = INFINITY
 
     cdef int split(self, Node* node) except -1 nogil:
         cdef Split split
+        cdef int choice
         cdef double room = self.ledger.fun - self.relaxation.bound if self.outcome == SOLVED else INFINITY
         cdef bint needs_only_cuts = self.branching.total_gain > 100.0 * self.branching.total_lasting
-        if self.is_postponed or (needs_only_cuts and self.progress > 0.0):
+        if self.is_postponed or (needs_only_cuts and self.progress > 0.0 and not self.is_fractional()):
             return self.keep_whole(node)
-        if not self.branching.choose(room, &split):
+        if self.integers is None:
+            choice = self.branching.choose(room, &split)
+        else:
+            choice = self.integers.choose(self.lp_bound, max(self.level(), self.cutoff()), self.outcome == SOLVED, &split)
+        if choice != SPLIT:
+            node.bound = INFINITY if choice == NO_VALUE else node.bound
             return 0
         self.relaxation.drop_slack_cuts(0)
         if not split.is_term:
-            return self.split_range(node, &split)
-        return self.split_maximum(node, split.node) if self.tape.op[split.node] == MAX else self.halve(node, split.node)
+            self.split_range(node, &split)
+        elif self.tape.op[split.node] == MAX:
+            self.split_maximum(node, split.node)
+        else:
+            self.halve(node, split.node)
+        if self.is_fractional() and self.oracle is None and self.outcome == SOLVED and self.nodes > KNOB("DSTART", 0):
+            if self.diver.pivots <= (KNOB("DIVE0", 0.3) if self.ledger.fun == INFINITY else KNOB("DIVE", 0.05)) * self.relaxation.lp.pivots:
+                self.warm = -1
+                self.diver.dive(self.cutoff())
+        return 0
 
     cdef int split_range(self, Node* node, Split* split) except -1 nogil:
         cdef int j = split.node, side
         cdef bint is_endless
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
-        if not isfinite(hi - lo) or node.bound == -INFINITY:
+        if self.integers is not None and j < self.tape.n and self.tape.lattice[j].step > 0.0 and (isfinite(hi - lo) or self.is_fractional()):
+            self.endless_splits += not isfinite(hi - lo) and self.nodes % 64 == 0
+        elif not isfinite(hi - lo) or node.bound == -INFINITY:
             is_endless = fabs(split.below) > ENDLESS_RANGE * self.tape.scale[j]
             self.endless_splits += MOST_ENDLESS_SPLITS + 1 if is_endless else 1
         for side in range(2):
+            if self.integers is not None:
+                self.descent = self.integers.descents[(side == 0) == split.upper_first]
             if (side == 0) == split.upper_first:
                 self.relaxation.lo[j] = split.above
             else:

@@ -7,6 +7,7 @@ from globopt._core.base.interval cimport Interval, between, clamped
 from globopt._core.base.tolerances cimport CUTOFF_MARGIN, HUGE
 from globopt._core.relax.cuts cimport NO_TERM, Cuts
 from globopt._core.tape.curves cimport Curve, curve_bend, curve_value
+from globopt._core.tape.lattice cimport Lattice, first_from, last_to
 from globopt._core.tape.ops cimport (
     ABS,
     CONCAVE,
@@ -16,6 +17,7 @@ from globopt._core.tape.ops cimport (
     NORM,
     OPAQUE,
     POWER,
+    PRODUCT,
     RATIO,
     SQUARE_RATIO,
     is_curve,
@@ -95,6 +97,8 @@ cdef class Branching:
             return ENDLESS_SHARE
         if hi - lo <= max(NARROWEST * max(-lo, hi), NARROWEST_AT_ZERO * self.root_width[j]):
             return 0.0
+        if not self.relaxation.tape.lattice.empty() and hi - lo < 0.5 * self.relaxation.tape.lattice[j].step:
+            return 0.0
         return (hi - lo) / self.root_width[j]
 
     cdef void credit(self, int term, double worth) noexcept nogil:
@@ -122,6 +126,8 @@ cdef class Branching:
             a, b = self.share(u), self.share(v)
             if op == RATIO and u != term and b < ENDLESS_SHARE and a < ENDLESS_SHARE:
                 a = 0.3 * a
+            if op == PRODUCT and is_binary(self, u) != is_binary(self, v):  # one split then makes the product exact
+                a, b = (a, 0.0) if is_binary(self, u) else (0.0, b)
             if a + b > 0.0:
                 self.score[u] += worth * a * a / max(a, b) ** 2
                 self.score[v] += worth * b * b / max(a, b) ** 2 if v != u else 0.0
@@ -173,6 +179,8 @@ cdef class Branching:
             split.below, split.above = lo, hi
         elif isfinite(room) and isfinite(hi - lo):
             self.hollow(split, room)
+        if not self.relaxation.tape.lattice.empty() and self.relaxation.tape.lattice[j].step > 0.0:
+            part_at_steps(&self.relaxation.tape.lattice[j], hi, split)
 
     cdef void hollow(self, Split* split, double room) noexcept nogil:
         """Leave out the middle of the range where a curve is so far above its secant that, at the secant's price, no
@@ -209,6 +217,20 @@ cdef class Branching:
                     split.below = inner
                 else:
                     split.above = inner
+
+
+cdef void part_at_steps(const Lattice* lattice, double hi, Split* split) noexcept nogil:
+    """Leave out the space between two steps, and give neither child the whole range."""
+    cdef double below = last_to(lattice, min(split.below, hi - 0.5 * lattice.step))
+    split.above = first_from(lattice, max(split.above, below + 0.5 * lattice.step))
+    split.below = below
+
+
+cdef inline bint is_binary(Branching self, int j) noexcept nogil:
+    """Whether two values are left to the node."""
+    if self.relaxation.tape.lattice.empty():
+        return False
+    return 0.5 < (self.relaxation.hi[j] - self.relaxation.lo[j]) / self.relaxation.tape.lattice[j].step < 1.5
 
 
 cdef inline bint is_disjunction(Relaxation relaxation, int j) noexcept nogil:

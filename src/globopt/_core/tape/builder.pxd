@@ -11,6 +11,7 @@ cdef class TapeBuilder:
     cdef readonly int n
     cdef vector[unsigned char] op
     cdef vector[int] first, count, arg
+    cdef vector[int] whole  # the integer variables, rising
     cdef vector[double] coef, param, tables
     cdef vector[double] lower, upper, lo, hi
     cdef vector[unsigned char] domain  # the node is under a root or logarithm, so it must not be negative

@@ -63,7 +63,7 @@ cdef int add_square(TapeBuilder graph, Rows result, Rows u, int i, double k, dou
 
 @cython.final
 cdef class TapeBuilder:
-    def __init__(self, lb, ub):
+    def __init__(self, lb, ub, integers=()):
         cdef cnp.ndarray lower = as_doubles(lb), upper = as_doubles(ub)
         cdef int j
         if cnp.PyArray_SIZE(lower) != cnp.PyArray_SIZE(upper):
@@ -72,6 +72,9 @@ cdef class TapeBuilder:
         for j in range(self.n):
             self.append(VARIABLE, NULL, NULL, 0, 0.0)
             self.lower[j], self.upper[j] = doubles(lower)[j], doubles(upper)[j]
+        for j in integers:
+            self.check(j)
+            self.whole.push_back(j)
 
     @staticmethod
     def of(Tape tape):
@@ -80,7 +83,7 @@ cdef class TapeBuilder:
         cdef int j
         graph.n, graph.op, graph.arg, graph.coef, graph.param = tape.n, tape.op, tape.arg, tape.coef, tape.param
         graph.lower, graph.upper, graph.lo, graph.hi = tape.lower, tape.upper, tape.lo, tape.hi
-        graph.tables, graph.functions = tape.tables, list(tape.functions)
+        graph.whole, graph.tables, graph.functions = tape.whole, tape.tables, list(tape.functions)
         graph.domain.resize(tape.size)
         for j in range(tape.size):
             graph.first.push_back(tape.start[j])

@@ -1,16 +1,18 @@
 """From a graph to a tape: what is still in use, in order, with nested sums flattened."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, isnan
+from libc.math cimport INFINITY, ceil, fabs, isfinite, isnan
+from libcpp.algorithm cimport binary_search
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from globopt._core.base.tolerances cimport FORMULA_ERROR
+from globopt._core.base.tolerances cimport FORMULA_ERROR, OVERLAP
 from globopt._core.tape.builder cimport TapeBuilder
 from globopt._core.tape.fingerprint cimport fingerprint, same_arguments
 from globopt._core.tape.ops cimport LINEAR, VARIABLE
 from globopt._core.tape.ranges cimport enclose
 from globopt._core.tape.rows cimport Entry, Rows, merge
+from globopt._core.tape.steps cimport find_steps
 from globopt._core.tape.tape cimport Tape
 
 from globopt.errors import ModelError
@@ -33,6 +35,7 @@ cdef class Compiler:
         cdef int j
         self.graph, self.tape = graph, Tape.__new__(Tape)
         self.tape.n, self.tape.tables, self.tape.functions = graph.n, graph.tables, list(graph.functions)
+        self.tape.whole = graph.whole
         for function in self.tape.functions:
             self.tape.function_pointers.push_back(<void*>function)
         self.tape.arg.reserve(graph.arg.size())
@@ -163,10 +166,15 @@ cdef class Compiler:
         return 0
 
 
+cdef double whole_from(double lower, double error) noexcept:
+    """A lower limit on an integer, rounded up. 0.1 * x >= 0.3 allows 3, whichever way its numbers were rounded."""
+    return lower if lower == ceil(lower) else ceil(lower - min(error + OVERLAP * fabs(lower), 0.5))
+
+
 cdef void constrain(Tape tape, int j, double lower, double upper) noexcept:
     """Add a constraint. One on a multiple of a single variable becomes a bound on the variable."""
     cdef int k = tape.start[j]
-    cdef double a, slack
+    cdef double a, slack = 0.0
     if tape.affine[j] and tape.start[j + 1] == k + 1:
         a = tape.coef[k]
         lower, upper = (lower - tape.param[j]) / a, (upper - tape.param[j]) / a
@@ -178,6 +186,8 @@ cdef void constrain(Tape tape, int j, double lower, double upper) noexcept:
             lower = tape.upper[j]
         if tape.lower[j] > upper >= tape.lower[j] - slack - FORMULA_ERROR * fabs(tape.lower[j]):
             upper = tape.lower[j]
+    if j < tape.n and binary_search(tape.whole.begin(), tape.whole.end(), j):
+        lower, upper = whole_from(lower, slack), 0.0 - whole_from(-upper, slack)
     tape.lower[j], tape.upper[j] = max(tape.lower[j], lower), min(tape.upper[j], upper)
 
 
@@ -228,6 +238,8 @@ def compile_graph(TapeBuilder graph, Rows objective, keep=()):
     require_finite(tape)
     compiler.carry_bounds()
     list_constraints(tape)
+    if not tape.whole.empty():
+        find_steps(tape)
     tape.scale.assign(tape.size, 1.0)
     tape.bend.resize(tape.size)
     tape.need.resize(tape.size)

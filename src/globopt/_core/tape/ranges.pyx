@@ -15,13 +15,16 @@ from globopt._core.base.interval cimport (
 )
 from globopt._core.base.tolerances cimport FEW_ROUNDINGS, FORMULA_ERROR, HUGE, OVERLAP, TINY
 from globopt._core.tape.curves cimport curve_image, curve_preimage
+from globopt._core.tape.lattice cimport Lattice, first_from, last_to
 from globopt._core.tape.ops cimport LINEAR, LOG_SUM_EXP, MAX, NORM, PRODUCT, RATIO, SQUARE_RATIO, is_curve
+from globopt._core.tape.steps cimport find_steps
 
 cdef double PROGRESS = 0.02  # a round that narrows no range by this share is the last
 
 cdef struct State:
     double* lo
     double* hi
+    const Lattice* lattice  # NULL without integers
     bint moved, empty
 
 cdef struct Sum:
@@ -127,6 +130,8 @@ cdef inline void narrow(State* state, int j, double lo, double hi) noexcept nogi
         return
     lo = min(lo, max(HUGE, old_lo)) if lo > old_lo and lo > -HUGE else old_lo
     hi = max(hi, min(-HUGE, old_hi)) if hi < old_hi and hi < HUGE else old_hi
+    if state.lattice != NULL and state.lattice[j].step > 0.0:
+        lo, hi = max(first_from(state.lattice + j, lo), old_lo), min(last_to(state.lattice + j, hi), old_hi)
     if lo > hi:
         state.empty |= lo - hi > OVERLAP * max(fabs(lo), fabs(hi))
         lo, hi = max(old_lo, hi), min(old_hi, lo)
@@ -241,9 +246,24 @@ cdef void reverse(Tape tape, int j, State* state) noexcept nogil:
         reverse_combination(tape, j, state)
 
 
+cdef bint round_range(Tape tape, int j, double* lo, double* hi) noexcept nogil:
+    if tape.lattice[j].step == 0.0:
+        return True
+    cdef double least = first_from(&tape.lattice[j], lo[j]), most = last_to(&tape.lattice[j], hi[j])
+    if least > most:
+        return False
+    if j < tape.n:
+        lo[j], hi[j] = least, most
+    elif least <= hi[j] and most >= lo[j]:  # only inward, so that the range stays within the node's limits
+        lo[j], hi[j] = max(lo[j], least), min(hi[j], most)
+    return True
+
+
 cdef bint propagate(Tape tape, const vector[int]& nodes, double* lo, double* hi, int rounds) noexcept nogil:
-    cdef State state = State(lo, hi, False, False)
+    cdef State state = State(lo, hi, NULL, False, False)
     cdef int i, turn, count = nodes.size()
+    if not tape.lattice.empty():
+        state.lattice = tape.lattice.data()
     for turn in range(rounds + 1):
         for i in range(count):
             narrow_to(&state, nodes[i], enclose(tape, nodes[i], lo, hi))
@@ -271,6 +291,13 @@ def tighten(Tape tape, int rounds=8):
             tape.lo[j], tape.hi[j] = tape.hi[j], tape.lo[j]
         if j >= tape.n:
             nodes.push_back(j)
+    if not tape.whole.empty():
+        if not propagate(tape, nodes, tape.lo.data(), tape.hi.data(), 0):
+            return False
+        find_steps(tape)
+        for j in range(tape.size):
+            if not round_range(tape, j, tape.lo.data(), tape.hi.data()):
+                return False
     with nogil:
         feasible = propagate(tape, nodes, tape.lo.data(), tape.hi.data(), rounds)
     return feasible

@@ -2,6 +2,7 @@ from libcpp.vector cimport vector
 
 from globopt._core.tape.curves cimport Curve
 from globopt._core.tape.function cimport Function
+from globopt._core.tape.lattice cimport Lattice
 
 
 cdef class Tape:
@@ -20,9 +21,11 @@ cdef class Tape:
     cdef vector[unsigned char] affine  # a variable, or LINEAR in variables alone
     cdef vector[double] lower, upper  # the constraints, infinite where there is none
     cdef vector[int] constraints  # the nodes from n on with a finite lower or upper
+    cdef vector[int] whole  # the integer variables, rising; their lower and upper are whole
 
     # Derived facts, set by analysis.analyse.
     cdef vector[double] lo, hi  # hold every feasible point that is still of interest; within lower and upper
+    cdef vector[Lattice] lattice  # of each node; empty without integers
     cdef vector[double] scale  # a positive size for changes in the node: the width of its range, or a guess
     cdef vector[unsigned char] bend  # CONVEX and CONCAVE bits of the node as a function of the variables
     cdef vector[unsigned char] need  # BELOW and ABOVE bits: the sides that a relaxation must enforce

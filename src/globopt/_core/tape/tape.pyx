@@ -1,7 +1,7 @@
 """The lifted form of a problem, its evaluation and its derivatives."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, exp, fabs, fma, isfinite, isnan, log, sqrt
+from libc.math cimport INFINITY, exp, fabs, fma, isfinite, isnan, log, rint, sqrt
 from libc.string cimport memcpy, memset
 
 from globopt._core.base.arrays cimport copy_of, double_array, fill
@@ -158,7 +158,7 @@ cdef class Tape:
         twin.op, twin.start, twin.arg, twin.coef, twin.param = self.op, self.start, self.arg, self.coef, self.param
         twin.tables, twin.functions, twin.function_pointers = self.tables, self.functions, self.function_pointers
         twin.affine, twin.lower, twin.upper, twin.constraints = self.affine, self.lower, self.upper, self.constraints
-        twin.lo, twin.hi, twin.scale = self.lo, self.hi, self.scale
+        twin.whole, twin.lo, twin.hi, twin.lattice, twin.scale = self.whole, self.lo, self.hi, self.lattice, self.scale
         twin.bend, twin.need, twin.nonconvex = self.bend, self.need, self.nonconvex
         return twin
 
@@ -237,6 +237,28 @@ cdef class Tape:
     def constrained(self):
         """The nodes, other than variables, that carry a constraint."""
         return self.constraints
+
+    @property
+    def has_integers(self):
+        return not self.whole.empty()
+
+    def integers(self):
+        """The variables that must be whole."""
+        return self.whole
+
+    def step(self, int j):
+        """The distance between the values that the node can take, or 0 if none is known."""
+        self.check(j)
+        return 0.0 if self.lattice.empty() else self.lattice[j].step
+
+    def rounded(self, x):
+        """The point with its integers at the nearest whole numbers."""
+        cdef vector[double] point
+        cdef int j
+        fill(point, x, self.n)
+        for j in self.whole:
+            point[j] = rint(point[j])
+        return double_array(point)
 
     def nonlinear_constraints(self):
         return [j for j in self.constraints if not self.affine[j]]

@@ -52,7 +52,7 @@ def _falls_in_sight(task: Task, found: Asymptote) -> bool:
 def unbounded(task: Task, found: Asymptote) -> Verdict:
     task.ledger.submit(found.start)
     message = f"The objective improves without end as {_heading(task, found.direction)}."
-    return Verdict(Stop.CLOSED, Status.unbounded, message, _unit(found.direction), found.start)
+    return Verdict(Stop.CLOSED, Status.unbounded, message, _ray(task, found), found.start)
 
 
 def unattained(task: Task, found: Asymptote) -> Verdict:
@@ -61,12 +61,14 @@ def unattained(task: Task, found: Asymptote) -> Verdict:
         f"No point is best: the objective comes ever closer to its limit as {_heading(task, found.direction)}, "
         "and never reaches it."
     )
-    return Verdict(Stop.CLOSED, Status.unattained, message, _unit(found.direction), found.start, found.limit)
+    return Verdict(Stop.CLOSED, Status.unattained, message, _ray(task, found), found.start, found.limit)
 
 
-def _unit(direction: Floats) -> Floats:
-    unit: Floats = direction / np.abs(direction).max() + 0.0
-    return unit
+def _ray(task: Task, found: Asymptote) -> Floats:
+    """Of unit size, unless it moves integers: those keep their whole steps."""
+    moves_integers = found.direction[task.tape.integers()].any()
+    ray: Floats = found.direction / (1.0 if moves_integers else np.abs(found.direction).max()) + 0.0
+    return ray
 
 
 def _heading(task: Task, direction: Floats) -> str:

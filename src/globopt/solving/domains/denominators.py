@@ -18,7 +18,7 @@ from globopt.result import Status
 from globopt.solving.domains.cones import bound_scale_free_ratios
 from globopt.solving.domains.logarithms import falls_towards
 from globopt.solving.domains.poles import repels
-from globopt.solving.domains.zeros import Solve, ZeroHunt
+from globopt.solving.domains.zeros import Solve, ZeroHunt, step_off_zero
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import NormalForm
 from globopt.structure.signs import never_zero
@@ -58,6 +58,9 @@ def settle_signs(task: Task, form: NormalForm, solve: Solve) -> Verdict | None:
             verdict = _attracts(hunt, zero) if has_skipped else _report(hunt, form, zero)
             if verdict is not None:
                 return verdict
+    if tape.has_integers and analyse(tape):
+        for node in doubtful:
+            step_off_zero(tape, node)
     if not analyse(tape):
         return task.exhausted()
     _keep_signs(task, form)

@@ -41,6 +41,7 @@ def settle_on_edges(model: Model, ledger: Ledger, x: Floats, shift: Floats | flo
     inside = (model.lb < x) & (x < model.ub)
     for movable in (inside, np.ones_like(inside)):
         units = np.where(movable, np.abs(x) + _LEAST_SIZE * scales[: tape.n], 0.0)
+        units[model.integers] = 0.0
         inverse = units[:, None] * np.linalg.pinv(slopes * units)
         trials = [x + inverse @ (margin * sizes - values[near]) for margin in _MARGINS]
         # A root is so steep at 0 that only an argument of exactly 0 may close the gap, and a last digit may give it.
@@ -59,7 +60,8 @@ def settle_on_edges(model: Model, ledger: Ledger, x: Floats, shift: Floats | flo
 
 
 def off_bounds(model: Model, x: Floats) -> Floats:
-    """The point with each entry that is at a bound moved just inside."""
+    """The point with each continuous entry that is at a bound moved just inside."""
     step = _FEW_DIGITS * np.maximum(np.abs(x), _LEAST_SIZE * np.minimum(model.ub - model.lb, 1.0))
+    step[model.integers] = 0.0
     moved: Floats = np.clip(x + step * (x == model.lb) - step * (x == model.ub), model.lb, model.ub)
     return moved

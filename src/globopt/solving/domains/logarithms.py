@@ -12,7 +12,7 @@ from globopt._core.tape.analysis import analyse
 from globopt._typing import Floats
 from globopt.methods.task import Task, Verdict
 from globopt.result import Status
-from globopt.solving.domains.zeros import Solve, ZeroHunt
+from globopt.solving.domains.zeros import Solve, ZeroHunt, step_off_zero
 from globopt.structure.asymptotes import limit_towards
 
 _MOST_MOVES = 8
@@ -44,7 +44,25 @@ def settle_logarithms(task: Task, solve: Solve, edge: Floats | None = None) -> V
             name = task.describe(tape, node)
             message = f"The objective improves without end as {name}, under a logarithm, falls to 0."
             return Verdict(Stop.CLOSED, Status.unbounded, message)
+        if zero is not None and tape.has_integers and (verdict := _at_whole_zero(task, node, zero)) is not None:
+            return verdict
     return None if not doubtful or analyse(tape) else task.exhausted()
+
+
+def _at_whole_zero(task: Task, node: int, zero: Floats) -> Verdict | None:
+    """Integers reach the zero in one step, so the objective does not fall towards it, but has no value there."""
+    tape = task.tape
+    if tape.values(zero)[tape.objective] != -math.inf:
+        return None
+    if task.options.undefined == "skip":
+        step_off_zero(tape, node)
+        return None
+    name = task.describe(tape, node)
+    message = (
+        f"{name} is zero under a logarithm at a feasible point, so the problem has no value there. Add a constraint "
+        "that keeps it positive, or pass undefined='skip' to leave such points out."
+    )
+    return Verdict(Stop.CLOSED, Status.undefined, message, start=zero)
 
 
 def falls_towards(hunt: ZeroHunt, near: Floats, inner: Ledger) -> bool:
@@ -53,8 +71,10 @@ def falls_towards(hunt: ZeroHunt, near: Floats, inner: Ledger) -> bool:
     if zero is None or inner.x is None:
         return False
     # If the feasible set is not convex, the way to the inner point may leave it at once, and one variable alone not.
-    moves = np.flatnonzero(hunt.task.tape.gradient(zero, hunt.node) * (inner.x - zero))[:_MOST_MOVES]
-    for start in (inner.x, *(np.where(np.arange(len(zero)) == j, inner.x, zero) for j in moves)):
+    end, integers = inner.x, ledger.tape.integers()
+    end[integers] = zero[integers]
+    moves = np.flatnonzero(hunt.task.tape.gradient(zero, hunt.node) * (end - zero))[:_MOST_MOVES]
+    for start in (end, *(np.where(np.arange(len(zero)) == j, end, zero) for j in moves)):
         if limit_towards(ledger.tape, zero, start) == -math.inf:
             for share in _SHARES:
                 ledger.submit(zero + share * (start - zero))

@@ -47,6 +47,13 @@ def base_of(tape: Tape, node: int) -> int:
     return node
 
 
+def step_off_zero(tape: Tape, node: int) -> None:
+    """For a node whose zero is left out: if it moves in steps and its range ends there, take the next."""
+    (lo, hi), half = tape.range(node), 0.5 * tape.step(node)
+    if half and (lo == 0 or hi == 0):
+        tape.narrow(node, *((half, math.inf) if lo == 0 else (-math.inf, -half)))
+
+
 class ZeroHunt:
     """The search for a zero of one node, over the constraints that do not divide by it.
 

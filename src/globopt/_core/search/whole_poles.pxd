@@ -1,0 +1,22 @@
+cimport cython
+from libcpp.vector cimport vector
+
+from globopt._core.tape.tape cimport Tape
+
+cdef enum:
+    OFF_POLES = -1
+    ALL_ON_POLE = -2
+
+
+@cython.final
+cdef class WholePoles:
+    # The denominators of a tape that depend on integers alone. No split of a range gets rid of a whole point where one
+    # is zero. One per thread.
+    cdef Tape tape
+    cdef vector[int] denominators
+    cdef vector[vector[int]] variables  # beside them
+    cdef vector[double] z
+
+    # If such a denominator is zero at the whole point nearest to x in the box: one of its variables that the box does
+    # not fix, or else ALL_ON_POLE. Otherwise OFF_POLES.
+    cdef int culprit(self, const double* x, const double* lo, const double* hi) except -3 nogil
