@@ -20,6 +20,7 @@ METHODS = (
     "conical",
     "box",
     "projection",
+    "milp",
     "charnes_cooper",
     "ratio_simplex",
     "dinkelbach",

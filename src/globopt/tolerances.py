@@ -15,6 +15,8 @@ LOOSE_SHARE = 0.5  # of feas_tol, for a search that finds no other way to finish
 CHECK_ROUND_OFF = 4e-15  # of the terms of a row with a side of 0, in the last check
 SWALLOWED = 1e-3  # the most that this excuses in an inequality
 MINIMISER_MISS = 1e-8  # the miss of a convex problem's minimiser, if a proof is to rest on where it lies
+MILP_TOLERANCE = 1e-8  # the miss of a row or of a whole number in HiGHS's MILP solver
+MILP_SPREAD = 1e6  # between the numbers of a row, or of the costs: with more, that solver's bound is not used
 
 # Round-off. Each moves a bound outward by this share of the terms that it was computed from.
 FEW_ROUNDINGS = 4.5e-16  # a few operations

@@ -10,7 +10,7 @@ import numpy as np
 
 from globopt._core.codes import ABOVE, Op, Outcome, Stop
 from globopt._core.nlp.local_lp import local_solver
-from globopt._core.relax.relaxation import Relaxation
+from globopt._core.relax.relaxation import MOST_COEFFICIENTS, Relaxation
 from globopt._core.search.boxes import BoxSearch
 from globopt._core.search.branching import split_nodes
 from globopt._core.search.frontier import Frontier
@@ -27,82 +27,89 @@ from globopt.structure.normal_form import apply, reveal_convex_ratios
 from globopt.structure.refusal import Refusal, no_bound
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
+from globopt._core.relax.row_products import RowProducts
+from globopt.structure.rules.integers import open_norms, separate_diagonals
 from globopt.tolerances import ENCLOSING_MARGIN
 
 _NODES_ALONE = 200  # before other threads are worth starting
+import os
+K=lambda n,d: float(os.environ.get(n,d))
+_FIRST_NODES, _GROWTH = int(K("RESTART",100)), int(K("GROWTH",8))  # with integers: when a restart is considered
 _SMALL_ENTRY = 1e-6  # of the largest: left out of a ray through the incumbent
 _SPARE_REACH = 1e-6  # of the first simplex, in widths
 
 
-def plan(task: Task) -> Plan:
+def plan(task: Task, most_nodes: int | None = None) -> Plan:
+    """With `most_nodes`, a search with integers may end with ``BUDGET``."""
     tape = task.tape
     ratios = sum(tape.kind(node) == Op.RATIO for node in tape.nonconvex_nodes())
     kind = "a sum of ratios" if ratios > 1 else "a nonconvex objective"
     kind = "nonconvex constraints" if nonconvex_constraints(tape) else kind
     reason = "boxes take any mix of terms, and their cost grows most slowly with the rank"
-    return Plan("box", kind, min(tape.n, ratios or len(split_nodes(tape))), reason, lambda: _solve(task))
+    if tape.has_integers:
+        kind = f"{kind if tape.nonconvex_nodes() else 'convex'}, with integers"
+        reason = "in one tree, integers and ranges compete for each split"
+    return Plan("box", kind, min(tape.n, ratios or len(split_nodes(tape))), reason, lambda: _solve(task, most_nodes))
 
 
 METHOD = Method("box", plan, takes_integers=True)
 
 
-def _solve(task: Task) -> Verdict | Refusal:
-    if task.tape.has_integers:
-        return _solve_integers(task)
-    flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 else None
+def fits(tape: Tape) -> bool:
+    """Whether the dense LP of a search is sure to be allowed."""
+    return (tape.size - tape.n) * (tape.size - tape.kinds().count(Op.LINEAR)) <= MOST_COEFFICIENTS
+
+
+def _solve(task: Task, most_nodes: int | None) -> Verdict | Refusal:
+    has_integers = task.tape.has_integers
+    flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 and not has_integers else None
     if isinstance(flatter, Verdict):
         return flatter
     if flatter is not None and len(set(flatter.limits(flatter.nonlinear_constraints()[0]))) == 1:
         task = task.on(flatter)  # on an equation it has the same values
     factors = factorise(task.tape)
     draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
-    if not (reveal_convex_ratios(draft) and apply(merge_polynomials, draft)):
+    rules = (merge_polynomials, open_norms, separate_diagonals) if has_integers else (merge_polynomials,)
+    if not (reveal_convex_ratios(draft) and all(apply(rule, draft) for rule in rules)):
         return task.exhausted()
     at_ends = _variables_at_ends(draft.tape)
+    if has_integers:
+        return _search_with_restarts(task.on(draft.tape), at_ends, most_nodes)
     root = narrow_root(task.on(draft.tape), frozenset(at_ends))
     return root if isinstance(root, Verdict) else search(task.on(root), root, at_ends)
 
 
-def _solve_integers(task):
-    import os
-    K=lambda n,d: float(os.environ.get(n,d))
-    factors = factorise(task.tape)
-    draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
-    if not (reveal_convex_ratios(draft) and apply(merge_polynomials, draft)):
-        return task.exhausted()
-    tape, ledger = draft.tape, task.ledger
-    at_ends = _variables_at_ends(tape)
-    skip = frozenset([*at_ends, *(j for j in tape.integers() if tape.range(j)[1] - tape.range(j)[0] <= 1)])
-    old = None
-    for budget in (int(K("RESTART", 100)), None):
-        tape = narrow_root(task.on(tape), skip)
-        if isinstance(tape, Verdict):
-            return tape
-        first = BoxSearch(tape, ledger, local_solver(tape, ledger), simplex_pools(task, tape), at_ends)
-        if old: first.learn_from(old)
-        stop = Frontier(first).run(first, 0, budget)
-        if K("V",0): print("   ", first.stats(), ledger.fun, ledger.bound, ledger.clock.seconds())
-        if stop != Stop.BUDGET:
-            break
-        old = first
-    return Verdict(stop)
-
-
 def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict | Refusal:
     """Branch and bound on an analysed tape whose root has been narrowed."""
-    ledger, workers = task.ledger, task.options.workers
     pools = simplex_pools(task, tape)
-    if isinstance(pools, Refusal):
-        return pools
+    return pools if isinstance(pools, Refusal) else _ending(task, tape, _Tree(task, tape, pools, at_ends).grow())
 
-    def searcher() -> BoxSearch:
-        return BoxSearch(tape, ledger, local_solver(tape, ledger), pools, at_ends)
 
-    first = searcher()
-    frontier = Frontier(first, workers)
-    stop = frontier.run(first, 0, _NODES_ALONE if workers > 1 else None)
-    if stop == Stop.BUDGET:
-        stop = _run_together(frontier, [first, *(searcher() for _ in range(workers - 1))])
+def _search_with_restarts(task: Task, at_ends: list[int], most_nodes: int | None) -> Verdict | Refusal:
+    """The root of a problem with integers seldom has a good incumbent. So whenever the tree has found a much better
+    one, the root is narrowed again, and a new tree starts with the old one's pseudo-costs."""
+    ledger, tape, tree, nodes = task.ledger, task.tape, None, _FIRST_NODES
+    last_node = math.inf if most_nodes is None else ledger.nit + most_nodes
+    while True:
+        binaries = (j for j in tape.integers() if tape.range(j)[1] - tape.range(j)[0] <= 1)
+        root = narrow_root(task.on(tape), frozenset((*at_ends, *binaries)))
+        if isinstance(root, Verdict):
+            return root
+        if isinstance(pools := simplex_pools(task, root), Refusal):
+            return pools
+        tape, tree, fun, bound = root, _Tree(task, root, pools, at_ends, tree), ledger.fun, ledger.bound
+        while True:
+            stop, nodes = tree.grow(int(min(nodes, last_node - ledger.nit))), nodes * _GROWTH
+            if K("V",0): print("   ", tree._searchers[0].stats(), ledger.fun, ledger.bound, ledger.clock.seconds())
+            is_much_better = ledger.fun < fun and not ledger.fun - bound > K("WORTHR",0.7) * (fun - bound)
+            if is_much_better and stop in (Stop.BUDGET, Stop.STUCK, Stop.ENDLESS) and ledger.nit < last_node:
+                break
+            if stop != Stop.BUDGET or ledger.nit >= last_node:
+                return _ending(task, tape, stop)
+
+
+def _ending(task: Task, tape: Tape, stop: int) -> Verdict | Refusal:
+    ledger = task.ledger
     if stop == Stop.ENDLESS or (stop == Stop.STUCK and ledger.bound == -math.inf):
         x = ledger.x
         verdict = (
@@ -117,13 +124,45 @@ def search(task: Task, tape: Tape, at_ends: Sequence[int] = ()) -> Verdict | Ref
     return Verdict(stop if stop != Stop.ENDLESS else Stop.STUCK)
 
 
-def _run_together(frontier: Frontier, searchers: list[BoxSearch]) -> int:
+class _Tree:
+    """One search, which starts on one thread."""
+
+    def __init__(
+        self, task: Task, tape: Tape, pools: list[VertexPool], at_ends: Sequence[int], earlier: _Tree | None = None
+    ) -> None:
+        self._task, self._tape, self._pools, self._at_ends = task, tape, pools, at_ends
+        self._searchers: list[BoxSearch] = []
+        self._add_searcher(None if earlier is None else earlier._searchers[0])
+        self._frontier = Frontier(self._searchers[0], task.options.workers)
+
+    def _add_searcher(self, teacher: BoxSearch | None) -> None:
+        tape, ledger = self._tape, self._task.ledger
+        separators = [RowProducts(tape)] if tape.has_integers and K("RLT",1) else []
+        self._searchers.append(
+            BoxSearch(tape, ledger, local_solver(tape, ledger), self._pools, self._at_ends, separators)
+        )
+        if teacher is not None:
+            self._searchers[-1].learn_from(teacher)
+
+    def grow(self, nodes: int | None = None) -> int:
+        """Search until a Stop applies, which after so many more nodes is ``BUDGET``."""
+        first, workers = self._searchers[0], self._task.options.workers
+        if workers == 1 or (nodes is not None and nodes <= _NODES_ALONE):
+            return self._frontier.run(first, 0, nodes)
+        if len(self._searchers) == 1 and (stop := self._frontier.run(first, 0, _NODES_ALONE)) != Stop.BUDGET:
+            return stop
+        while len(self._searchers) < workers:
+            self._add_searcher(first)
+        return _run_together(self._frontier, self._searchers, nodes)
+
+
+def _run_together(frontier: Frontier, searchers: list[BoxSearch], nodes: int | None) -> int:
     """The calling thread searches too, since only the main thread hears Ctrl-C."""
     errors: list[BaseException] = []
 
     def work(thread: int) -> None:
         try:
-            frontier.run(searchers[thread], thread)
+            frontier.run(searchers[thread], thread, nodes)
         except BaseException as error:
             errors.append(error)
 
@@ -131,7 +170,7 @@ def _run_together(frontier: Frontier, searchers: list[BoxSearch]) -> int:
     for thread in threads:
         thread.start()
     try:
-        stop = frontier.run(searchers[0])
+        stop = frontier.run(searchers[0], 0, nodes)
     finally:
         for thread in threads:
             thread.join()

@@ -46,6 +46,8 @@ class Journal:
     method: str = ""  # the one at work
     reason: str = ""  # why it took over
     has_domains: bool = False  # they are proved: no pole is left to report, in this frame or a later one
+    is_aside: bool = False  # the task is a step in the proof for another
+    credit: str = ""  # for the message, if another solver's bound was taken on trust
     remedies: list[str] = field(default_factory=list)
     steps: set[str] = field(default_factory=set)  # those of this attempt that the next method need not repeat
 

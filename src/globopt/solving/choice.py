@@ -9,7 +9,7 @@ from globopt._core.codes import CONVEX, Op, Stop
 from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
 from globopt.errors import StructureError
-from globopt.methods import box, convex
+from globopt.methods import box, convex, milp
 from globopt.methods.ratio import dinkelbach, linear
 from globopt.methods.sam import default as sam
 from globopt.methods.task import Method, Plan, Task, Verdict
@@ -27,6 +27,8 @@ _LARGE_LP = 50_000  # coefficients
 _HUGE_LP = 4_000_000  # rows times columns
 _FEW_VARIABLES = 12  # up to here, finding SAM's form costs as much as boxes take
 _VERY_FEW_VARIABLES = 3  # up to here, tangent cuts deal quickly with any convex part
+_FEW_INTEGERS = 30  # that the projection method takes
+_WORK_BEFORE_HIGHS = 20_000_000  # nodes times the size of their LP: about what HiGHS needs to start
 
 _WIDER = {"ratio_simplex": "charnes_cooper", "conical": "bbp"}  # methods that take more of the same kind
 
@@ -70,7 +72,7 @@ def _advice(task: Task, refusal: Refusal, method: Method | None) -> str:
 def plans(task: Task) -> Iterator[Plan]:
     """What ``auto`` tries, in order. Each is planned only when the one before has failed."""
     if task.tape.has_integers:
-        yield box.plan(task)
+        yield from _plans_with_integers(task)
         return
     for rule in (_ratio_simplex, _projection_by_fixing, linear.CHARNES_COOPER.plan, _dinkelbach):
         if isinstance(plan := rule(task), Plan):
@@ -80,6 +82,24 @@ def plans(task: Task) -> Iterator[Plan]:
     for rule in (convex.METHOD.plan, _sam, _projection_by_pricing, _box):
         if isinstance(plan := rule(task), Plan):
             yield plan
+
+
+def _plans_with_integers(task: Task) -> Iterator[Plan]:
+    tape = task.tape
+    linear = None if task.journal.is_aside or tape.nonconvex_nodes() else milp.plan(task)
+    if not suits_dense_simplex(tape) and len(tape.integers()) <= _FEW_INTEGERS:
+        from globopt.methods.projection.default import plan_if
+
+        if (projection := plan_if(task, lambda shadow: shadow.suits_fixing and not shadow.is_round)) is not None:
+            yield projection
+            if not (box.fits(tape) or isinstance(linear, Plan)):
+                return
+    if not isinstance(linear, Plan):
+        yield box.plan(task)
+        return
+    if suits_dense_simplex(tape):
+        yield box.plan(task, _WORK_BEFORE_HIGHS // ((tape.size - tape.n + 10) * (tape.size + 100)))
+    yield linear
 
 
 # Each rule returns None where measurements speak against a method that might take the task.

@@ -109,6 +109,7 @@ def _carry_over(earlier: Attempt, opened: Opened) -> None:
     result, task = earlier.result, opened.task
     task.journal.remedies += earlier.opened.task.journal.remedies
     task.journal.has_domains = earlier.opened.task.journal.has_domains
+    task.journal.credit = earlier.opened.task.journal.credit
     task.ledger.nit = result.nit
     if result.status not in (Status.undefined, Status.infeasible):
         _offer(opened, result.x)

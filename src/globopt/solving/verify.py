@@ -145,7 +145,7 @@ def status_of(task: Task, verdict: Verdict, point: Checked) -> Status:
 def message_for(status: Status, verdict: Verdict, journal: Journal) -> str:
     """A verdict that names its status words it too; the message of any other adds to the usual one."""
     parts = [] if verdict.status is not None and verdict.message else [_MESSAGES[status]]
-    parts.append(verdict.message)
+    parts += [verdict.message, journal.credit * (status != Status.running)]
     if status in (Status.unbounded, Status.unattained):
         parts.append(_ADVICE)
     if journal.method != journal.first and status != Status.running:

@@ -21,6 +21,7 @@ from globopt.structure.rules.disguises import (
     square_norm_constraints,
     straighten,
 )
+from globopt.structure.rules.integers import straighten_binaries
 from globopt.structure.rules.quadratics import gather_quadratics, share_products
 from globopt.structure.rules.ratios import clear_ratio_constraints, merge_ratios
 
@@ -60,7 +61,8 @@ def simplify(draft: Draft, *, allow_products: bool) -> bool:
     reveal_log_sum_exps(draft)
     share_products(draft)
     draft.commit()
-    return analyse(draft.tape) and apply(straighten, draft)
+    is_open = analyse(draft.tape) and apply(straighten, draft)
+    return is_open and (not draft.tape.has_integers or apply(straighten_binaries, draft))
 
 
 def use_signs(draft: Draft, *, allow_products: bool) -> bool:

@@ -1,4 +1,4 @@
-"""Splitting a problem into a small master, which has its nonconvex terms, and the large convex rest."""
+"""Splitting a problem into a small master, which has its nonconvex terms and integers, and the large convex rest."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats, Indices
 from globopt.structure.draft import Draft, repeat
-from globopt.structure.ratio import as_quotient
+from globopt.structure.ratio import as_quotient, signed
 from globopt.structure.refusal import Refusal
 from globopt.subproblems.matrices import Matrix
 from globopt.subproblems.oracles.shadow import Shadow
 
-MOST_COORDINATES = 100
+_MOST_COORDINATES = 100
 _MOST_NODES = 500  # of a master, counted by their arguments
 _MOST_ROWS = 500  # linear ones in a master; the others reach it as cuts
 _WORTH_A_LINEAR_REST = 4  # more coordinates
@@ -54,7 +54,7 @@ def project(tape: Tape) -> Projection | Refusal:
     seeds = {node for node in terms if tape.nonconvex_sides(node) or tape.needs(node) == BELOW | ABOVE}
     cut = _Cut.around(tape, curved, seeds)
     if cut is None:
-        return Refusal(f"The nonconvex terms depend on more than {MOST_COORDINATES} variables or linear forms.")
+        return Refusal(f"The nonconvex terms and the integers come to more than {_MOST_COORDINATES} variables or linear forms.")
     if not cut.size:
         return Refusal("The nonconvex terms hold only fixed variables, so there is nothing to project onto.")
     smooth = {node for node in terms if kinds[node] not in POLYHEDRAL}
@@ -76,7 +76,7 @@ class _Cut:
         self.sums = {node: _as_sum(tape, node) for node in sorted(edge)}
         self.is_held = np.zeros(tape.size, dtype=bool)
         self.is_held[list(inner)] = True
-        self.is_held[_dense_columns(tape)] = True
+        self.is_held[_dense_columns(tape)] = self.is_held[tape.integers()] = True
         while more := self._more_variables():
             self.is_held[more] = True
         self.variables = np.flatnonzero(self.is_held[: tape.n]).tolist()
@@ -91,8 +91,9 @@ class _Cut:
             below = tape.nonlinear_terms(node)[0] if tape.kind(node) == Op.LINEAR else tape.arguments(node)
             if node in seeds or not inner.isdisjoint(below):
                 inner.add(node)
-        is_small = 0 < sum(len(tape.arguments(node)) * (tape.kind(node) != Op.LINEAR) for node in inner) <= _MOST_NODES
-        return cut if is_small and (cut := _Cut(tape, inner)).size <= MOST_COORDINATES else None
+        size = len(tape.integers()) + sum(len(tape.arguments(node)) * (tape.kind(node) != Op.LINEAR) for node in inner)
+        is_small = 0 < size <= _MOST_NODES and seeds <= inner
+        return cut if is_small and (cut := _Cut(tape, inner)).size <= _MOST_COORDINATES else None
 
     def _rest(self, node: int) -> _Sum:
         terms, weights, _ = self.sums[node]
@@ -124,13 +125,14 @@ class _Cut:
             classify(draft.tape)
         master = self._master(places, *(ends[draft.marks] for ends in draft.tape.all_ranges()))
         sides = _sides(master)
-        sides[list(curved)] = list(curved.values())
+        sides[list(curved)], sides[master.integers()] = list(curved.values()), BELOW | ABOVE
         is_cost = np.zeros(master.n, dtype=bool)
         is_cost[self._costs(places, sides)] = True
         return Projection(master, Shadow(draft.tape, draft.marks, sides, is_cost))
 
     def _master(self, places: dict[int, int], lo: Floats, hi: Floats) -> Tape:
-        tape, graph = self.tape, TapeBuilder(np.minimum(lo, hi), np.maximum(lo, hi))
+        tape, integers = self.tape, np.searchsorted(self.variables, self.tape.integers()).tolist()
+        graph = TapeBuilder(np.minimum(lo, hi), np.maximum(lo, hi), integers)
         images = {node: Rows.of((place,)) for place, node in enumerate(self.variables)}
         rows = self._own_rows()
         for node in sorted({*self.inner, *self.sums, *rows}):
@@ -193,5 +195,5 @@ def _sides(master: Tape) -> Indices:
         if master.is_affine(node):
             need = master.needs(node)
             for j, weight in zip(*master.terms(node)[:2], strict=True):
-                sides[j] |= need if weight > 0 or need in (0, BELOW | ABOVE) else (BELOW | ABOVE) - need
+                sides[j] |= signed(need, weight)
     return np.where(sides == 0, BELOW | ABOVE, sides)

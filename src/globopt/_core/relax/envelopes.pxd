@@ -1,8 +1,15 @@
 cimport cython
 from libcpp.vector cimport vector
 
+from globopt._core.base.interval cimport Interval
 from globopt._core.relax.cuts cimport Separator
+from globopt._core.relax.switches cimport Switch
 from globopt._core.tape.tape cimport Tape
+
+
+cdef struct Plane:
+    # a * u + b * v + c
+    double a, b, c
 
 
 @cython.final
@@ -11,8 +18,11 @@ cdef class Envelopes(Separator):
     # OPAQUE node is left to its simplex.
     cdef vector[int] terms  # the nonlinear nodes with a needed side
     cdef vector[int] choice  # of a MAX node: the argument that has been decided to be largest, or -1
+    cdef vector[Switch] switches
     cdef vector[double] error  # set by separate, per term: by how much the point misses a needed side
 
 
 # Whether node j is convex whatever its arguments' ranges, and only that side is needed.
 cdef bint ignores_ranges(Tape tape, int j) noexcept nogil
+# The higher, at the point, of the two planes below sign * u * v on the rectangle. False if both are at infinity.
+cdef bint mccormick(double sign, Interval u, Interval v, double at_u, double at_v, Plane* plane) noexcept nogil

@@ -1,12 +1,14 @@
 """Linear inequalities that enclose the graph of each kind of node."""
 
 cimport cython
-from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, log
+from libc.math cimport INFINITY, copysign, fabs, floor, isfinite, isnan, log
 
 from globopt._core.base.interval cimport Interval, between, clamped
-from globopt._core.base.tolerances cimport ROUNDING
+from globopt._core.base.tolerances cimport FORMULA_ERROR, NEARLY_WHOLE, ROUNDING
 from globopt._core.relax.cuts cimport GLOBAL, LOCAL, Cuts
-from globopt._core.tape.curves cimport Curve, Line, curve_support
+from globopt._core.relax.switches cimport find_switches
+from globopt._core.base.knobs cimport KNOB
+from globopt._core.tape.curves cimport Curve, Line, curve_support, curve_value
 from globopt._core.tape.ops cimport (
     ABOVE,
     ABS,
@@ -28,11 +30,6 @@ from globopt._core.tape.ops cimport (
 cdef double ON_GRAPH = 2e-15  # relative: a smaller miss is not worth a cut
 
 
-cdef struct Plane:
-    # a * u + b * v + c
-    double a, b, c
-
-
 @cython.final
 cdef class Envelopes(Separator):
     def __init__(self, Tape tape):
@@ -43,11 +40,15 @@ cdef class Envelopes(Separator):
         for j in range(tape.n, tape.size):
             if tape.op[j] != LINEAR and tape.need[j]:
                 self.terms.push_back(j)
+        if not tape.whole.empty():
+            find_switches(tape, self.switches)
 
     cdef int separate(self, const double* z, const double* lo, const double* hi, Cuts found) except -1 nogil:
         cdef double value, miss
         cdef int j, side
         for j in self.terms:
+            if not self.tape.whole.empty() and support_with_integers(self, j, z, lo, hi, found):
+                continue
             self.tape.partials(j, z, &value, NULL)
             miss, self.error[j] = value - z[j], 0.0
             if self.choice[j] >= 0 and z[j] - z[self.choice[j]] > miss:
@@ -62,6 +63,64 @@ cdef class Envelopes(Separator):
         return 0
 
 
+cdef int support_with_integers(
+    Envelopes self, int j, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    """A cut for the convex side of a curve that only whole points obey. Returns whether the point misses one."""
+    cdef int side = self.tape.need[j], u = self.tape.arg[self.tape.start[j]], count = cuts.rhs.size()
+    cdef double miss, sign = 1.0 if side == BELOW else -1.0
+    if not is_curve(self.tape.op[j]) or self.tape.nonconvex[j] or side == BELOW | ABOVE:
+        return False
+    if not self.switches.empty() and self.switches[u].binary >= 0:
+        perspective(self.tape, j, sign, self.switches[u], z, lo, hi, cuts)
+    elif u < self.tape.n and self.tape.lattice[u].step > 0.0 and KNOB("CHORD", 1):
+        chord(self.tape, j, sign, z, lo, hi, cuts)
+    if <int>cuts.rhs.size() == count:
+        return False
+    miss = cuts.violation(count, z)
+    if not miss > 0.0:
+        cuts.truncate(count)
+        return False
+    self.error[j] = miss
+    return True
+
+
+cdef int perspective(
+    Tape tape, int j, double sign, Switch switch, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    """A tangent, raised where the switch is off by all that it lies below the curve there."""
+    cdef int u = tape.arg[tape.start[j]]
+    cdef double on = fabs(z[switch.binary] - switch.off), rest = tape.param[u], value, lift
+    cdef Interval t = between(lo[u], hi[u])
+    cdef Line line
+    if not NEARLY_WHOLE < on < 1.0 - NEARLY_WHOLE or z[u] == rest:
+        return 0
+    if not curve_support(tape.curve(j), sign, t, clamped(rest + (z[u] - rest) / on, t.lo, t.hi), &line):
+        return 0
+    value = sign * curve_value(tape.curve(j), rest)
+    lift = value - (line.intercept + line.slope * rest)
+    lift -= FORMULA_ERROR * (fabs(value) + fabs(line.intercept) + fabs(line.slope * rest))
+    if not lift > 0.0:
+        return 0
+    cuts.put(j, sign)
+    cuts.put(u, -line.slope)
+    cuts.put(switch.binary, -lift if switch.off else lift)
+    return cuts.close(j, line.intercept + (0.0 if switch.off else lift - ROUNDING * (lift + fabs(line.intercept))), LOCAL)
+
+
+cdef int chord(Tape tape, int j, double sign, const double* z, const double* lo, const double* hi, Cuts cuts) except -1 nogil:
+    """A convex curve of an integer lies above each chord between neighbours, at all whole numbers."""
+    cdef int u = tape.arg[tape.start[j]]
+    cdef double left = floor(z[u]), a, b, reach = max(left - lo[u], hi[u] - left)
+    if not (lo[u] <= left < hi[u] and NEARLY_WHOLE < z[u] - left < 1.0 - NEARLY_WHOLE):
+        return 0
+    a, b = sign * curve_value(tape.curve(j), left), sign * curve_value(tape.curve(j), left + 1.0)
+    cuts.put(j, sign)
+    cuts.put(u, a - b)
+    # The slope's error grows with the distance, and an endless range leaves no cut.
+    return cuts.close(j, a - (b - a) * left - FORMULA_ERROR * (fabs(a) + fabs(b)) * (reach + fabs(left) + 1.0), LOCAL)
+
+
 cdef bint ignores_ranges(Tape tape, int j) noexcept nogil:
     cdef int op = tape.op[j]
     cdef bint always_convex = op == EXP or op == ABS or is_combination(op) or (op == POWER and tape.param[j] == 2.0)
@@ -69,8 +128,7 @@ cdef bint ignores_ranges(Tape tape, int j) noexcept nogil:
 
 
 cdef bint mccormick(double sign, Interval u, Interval v, double at_u, double at_v, Plane* plane) noexcept nogil:
-    """The higher, at the point, of the two planes below sign * u * v on the rectangle. Each is the product of the
-    distances from one corner."""
+    """Each plane is the product of the distances from one corner."""
     cdef double best = -INFINITY, corner_u, corner_v, value
     cdef int k
     for k in range(2):
@@ -172,15 +230,15 @@ cdef int cap_by_chords(
 
 cdef int cap_maximum(Tape tape, int j, const double* lo, const double* hi, Cuts cuts) except -1 nogil:
     """w is at most its floor plus each argument's excess over that floor, and an excess is below its chord."""
-    cdef double floor = lo[j], rhs = -floor, slope
+    cdef double least = lo[j], rhs = -least, slope
     cdef int k, u
     cuts.put(j, -1.0)
     for k in range(tape.start[j], tape.start[j + 1]):
         u = tape.arg[k]
-        if hi[u] > floor:
-            slope = (hi[u] - floor) / (hi[u] - lo[u]) if isfinite(hi[u]) and lo[u] < floor else 1.0
+        if hi[u] > least:
+            slope = (hi[u] - least) / (hi[u] - lo[u]) if isfinite(hi[u]) and lo[u] < least else 1.0
             cuts.put(u, slope)
-            rhs += slope * min(lo[u], floor) - 4.0 * ROUNDING * (fabs(rhs) + fabs(slope * lo[u]))
+            rhs += slope * min(lo[u], least) - 4.0 * ROUNDING * (fabs(rhs) + fabs(slope * lo[u]))
     return cuts.close(j, rhs, LOCAL)
 
 

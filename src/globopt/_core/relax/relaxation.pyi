@@ -7,6 +7,8 @@ from globopt._core.base.clock import Clock
 from globopt._core.relax.cuts import Separator
 from globopt._core.tape.tape import Tape
 
+MOST_COEFFICIENTS: float
+
 class Relaxation:
     def __init__(self, tape: Tape, clock: Clock, separators: Sequence[Separator] = ()) -> None: ...
     def minimize_ratio(self, top: int, bottom: int) -> tuple[int, float, float]: ...

@@ -18,7 +18,7 @@ from globopt.errors import StructureError
 
 cnp.import_array()
 
-cdef double MOST_COEFFICIENTS = 6e7  # the LP holds them twice, in 1 GB
+MOST_COEFFICIENTS = 6e7  # the LP holds them twice, in 1 GB
 cdef int LONG_ROW = 500  # columns; with more, building the LP looks at the clock
 cdef double FARTHEST = 1e15  # along a ray, in units of the scales
 

@@ -91,7 +91,7 @@ cdef class BoxSearch(Subdivision):
         self.branching = Branching(self.relaxation, at_ends)
         self.cells = [SimplexCell(pool, self.relaxation) for pool in pools]
         if not tape.whole.empty():
-            self.integers = IntegerBranching(self.branching, ledger.tape)
+            self.integers = IntegerBranching(self.branching, ledger.tape if oracle is None else tape)
             self.diver = Diver(self.integers, ledger, local)
         self.tracked = sorted({*self.branching.candidates, *(range(tape.n) if tape.n <= FEW_VARIABLES else tape.whole)})
         self.maxima = [j for j in self.branching.nonconvex if tape.op[j] == MAX]
@@ -305,7 +305,7 @@ cdef class BoxSearch(Subdivision):
                 return 0
             if self.branching.total_gain < min(WORTH_A_ROUND * self.branching.total_lasting, gap):
                 return 0
-            if self.is_fractional() and node.depth > 0 and (self.branching.total_gain < KNOB("WORTH", 0.2) * gap or turn >= KNOB("ROUNDS", 60)):
+            if self.is_fractional() and node.depth > 0 and (self.branching.total_gain < KNOB("WORTH", 0.0) * gap or turn >= KNOB("ROUNDS", 60)):
                 return 0
             if turn == MOST_ROUNDS or (turn >= 12 and self.branching.total_gain < 5.0 * self.branching.total_lasting):
                 self.progress = self.relaxation.bound - halfway
@@ -356,6 +356,8 @@ cdef class BoxSearch(Subdivision):
         """Ask the oracle about the LP's point, if that seems to beat the incumbent and no other node is much better."""
         cdef double gap = self.gap(node), errors = self.branching.total_lasting + self.branching.total_gain
         cdef int lesson = 0
+        if self.is_fractional() and node.depth > KNOB("ODEPTH", 0):
+            return lesson
         if self.outcome == SOLVED and errors <= WORTH_ASKING * gap:
             self.waits = node.bound > self.frontier.queue.least() + WORTH_WAITING * gap
             if not self.waits:

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite
 
 from globopt._core.base.interval cimport Interval, between, clamped
+from globopt._core.base.knobs cimport KNOB
 from globopt._core.base.tolerances cimport CUTOFF_MARGIN, HUGE
 from globopt._core.relax.cuts cimport NO_TERM, Cuts
 from globopt._core.tape.curves cimport Curve, curve_bend, curve_value
@@ -52,7 +53,7 @@ cdef class Branching:
         self.score.resize(tape.size)
 
     cdef int weigh(self, double gap, bint priced) except -1 nogil:
-        cdef int i, j
+        cdef int i, j, k
         cdef double own, error, explained = 0.0, total = 0.0, unpriced = UNPRICED * gap
         for j in self.relaxation.envelopes.terms:
             self.weight[j] = 0.0
@@ -64,6 +65,10 @@ cdef class Branching:
             if j != NO_TERM:
                 own = own_coefficient(self.relaxation.cuts, i)
                 self.weight[j] += fabs(own * self.relaxation.lp.reduced[self.relaxation.first_cut + i])
+            elif KNOB("RLTP", 1):
+                own = fabs(self.relaxation.lp.reduced[self.relaxation.first_cut + i])
+                for k in range(self.relaxation.cuts.start[i], self.relaxation.cuts.start[i + 1]):
+                    self.weight[self.relaxation.cuts.node[k]] += own * fabs(self.relaxation.cuts.coef[k])
         for j in self.relaxation.envelopes.terms:
             explained += self.weight[j] * self.lasting[j]
             total += self.lasting[j] / self.relaxation.tape.scale[j]

@@ -28,6 +28,7 @@ cdef class IntegerBranching:
     cdef vector[pair[double, int]] ranking
     cdef vector[unsigned char] states
     cdef vector[unsigned char] is_nonlinear  # per node: some nonconvex term depends on it
+    cdef double balance
     cdef long long probe_pivots
     cdef Descent[2] descents  # set by choose, for the lower child and the upper
 

@@ -1,7 +1,7 @@
 """Choosing between the split of an integer and that of a range, by pseudo-costs."""
 
 cimport cython
-from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, rint
+from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, log1p, pow, rint
 from libcpp.algorithm cimport sort
 
 from globopt._core.base.interval cimport clamped
@@ -27,6 +27,7 @@ cdef class IntegerBranching:
         tape, self.poles = self.relaxation.tape, WholePoles(typed)
         self.gains.resize(ENTRIES * (tape.size + 1))
         self.counts = self.gains
+        self.balance = tape.whole.size() / max(1.0, len(set(branching.candidates) - set(tape.whole)))
         self.is_nonlinear.resize(tape.size)
         for node in tape.below(branching.nonconvex):
             for j in tape.terms(node)[0]:
@@ -56,10 +57,15 @@ cdef class IntegerBranching:
     cdef double rate(self, int entry) noexcept nogil:
         if self.counts[entry] == 0.0:
             entry = ENTRIES * self.relaxation.tape.size + entry % ENTRIES
+        if entry & BY_ERROR:
+            return max(KNOB("FLOOR", 0.0), (self.gains[entry] + KNOB("PRIOR", 0.0) + 1e-9) / (self.counts[entry] + KNOB("PRIOR", 0.0) + 1e-9))
         return self.gains[entry] / self.counts[entry] if self.counts[entry] > 0.0 else 1.0
 
     cdef double merit(self, int entry, double down, double up, double floor) noexcept nogil:
-        return max(self.rate(entry) * down, floor) * max(self.rate(entry + 1) * up, floor)
+        cdef double a = max(self.rate(entry) * down, floor), b = max(self.rate(entry + 1) * up, floor)
+        if KNOB("RATIO", 0):
+            return (0.693 * max(a, b) / log1p(max(a, b) / min(a, b))) ** 2
+        return a * b
 
     cdef int probe(self, int j, double level) except -1 nogil:
         """Learn what both sides of an integer gain in the LP as it stands."""
@@ -141,7 +147,7 @@ cdef class IntegerBranching:
         else:
             if has_range:
                 worth = self.branching.score[split.node]
-                rival = KNOB("THETA", 3.0) * self.merit(ENTRIES * split.node + BY_ERROR, worth, worth, least)
+                rival = min(KNOB("THETA", 3.0), KNOB("TK", 1e9) * pow(self.balance, KNOB("TP", 2))) * self.merit(ENTRIES * split.node + BY_ERROR, worth, worth, least)
             j = self.best_fractional(level, least, rival, &merit)
             j = j if merit >= rival else -1
         if j < 0 and not has_range:

@@ -8,6 +8,7 @@ from globopt._core.base.arrays cimport copy_of, double_array, fill
 from globopt._core.base.kernels cimport axpy, dot
 from globopt._core.base.tolerances cimport CURVED_MISS, ROW_ROUND_OFF, SHORT_SUM_ERROR, SWALLOWED, TINY
 from globopt._core.tape.curves cimport curve_slope, curve_value
+from globopt._core.tape.lattice cimport first_from
 from globopt._core.tape.ops cimport (
     EXP,
     LINEAR,
@@ -250,6 +251,10 @@ cdef class Tape:
         """The distance between the values that the node can take, or 0 if none is known."""
         self.check(j)
         return 0.0 if self.lattice.empty() else self.lattice[j].step
+
+    def first_step_from(self, int j, double bound):
+        """A lower bound on the node, raised to the next value that it can take."""
+        return max(bound, first_from(&self.lattice[j], bound)) if self.step(j) else bound
 
     def rounded(self, x):
         """The point with its integers at the nearest whole numbers."""

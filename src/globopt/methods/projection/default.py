@@ -30,7 +30,7 @@ _MUCH_SMALLER = 10
 
 def plan(task: Task) -> Plan | Refusal:
     task = _showing_convexity(task)
-    if not task.tape.nonconvex_nodes():
+    if not _needs_search(task.tape):
         return convex.plan(task)
     projection = project(task.tape)
     return projection if isinstance(projection, Refusal) else _plan_for(task, projection)
@@ -39,10 +39,14 @@ def plan(task: Task) -> Plan | Refusal:
 def plan_if(task: Task, suits: Callable[[Shadow], bool]) -> Plan | None:
     """The plan, if the master is far smaller than the problem and the rest is of a kind that suits."""
     task = _showing_convexity(task)
-    projection = project(task.tape) if task.tape.nonconvex_nodes() else None
+    projection = project(task.tape) if _needs_search(task.tape) else None
     if not isinstance(projection, Projection) or _MUCH_SMALLER * projection.master.n > task.tape.n:
         return None
     return _plan_for(task, projection) if suits(projection.shadow) else None
+
+
+def _needs_search(tape: Tape) -> bool:
+    return tape.has_integers or bool(tape.nonconvex_nodes())
 
 
 def _showing_convexity(task: Task) -> Task:
@@ -55,7 +59,7 @@ def _plan_for(task: Task, projection: Projection) -> Plan:
     return Plan("projection", "few nonconvex directions", rank, reason, lambda: _search(task, projection))
 
 
-METHOD = Method("projection", plan)
+METHOD = Method("projection", plan, takes_integers=True)
 
 
 def _search(task: Task, projection: Projection) -> Verdict | Refusal:

@@ -37,6 +37,7 @@ _MOST_RAYS = 3
 _FAR_OUT = 1e12  # scales
 _AT_END = 1e-12  # of a scale: round-off of the master's LP, which a root would magnify
 _NEARLY_FEASIBLE = 1e-9
+_NEARLY_WHOLE = 1e-6
 
 
 class Guide(Oracle):
@@ -68,7 +69,7 @@ class Guide(Oracle):
         hi = np.where(hi < math.inf, hi, np.maximum(lo, 0.0) + self._scales())
         middle = 0.5 * lo + 0.5 * hi
         loosest = np.where(sides == BELOW, hi, np.where(sides == ABOVE, lo, middle))
-        guesses = [middle, loosest] if len(self._sources) > 1 else []  # the last source needs no guess
+        guesses = [*map(self.tape.rounded, (middle, loosest))] if len(self._sources) > 1 else []  # the last source needs no guess
         for place in guesses if self.centre is None else [self.centre]:
             if self.verdict is None and not (self.has_cost_cut and self.centre is not None):
                 self._take(self._sources[0]().ask(place, self._weights(place), self._tolerance()))
@@ -93,7 +94,10 @@ class Guide(Oracle):
         fun, is_cut_off, near = self._ledger.fun, False, _AT_END * self._scales()
         for end in self._shadow.ranges:
             point = np.where(np.abs(point - end) <= near, end, point)
-        is_feasible = not self._is_curved or self.tape.is_feasible(point, 0.5 * self._ledger.tolerance)
+        whole = self.tape.rounded(point)
+        is_feasible = bool((np.abs(point - whole) <= _NEARLY_WHOLE).all())
+        point = whole if is_feasible else point
+        is_feasible &= not self._is_curved or self.tape.is_feasible(point, 0.5 * self._ledger.tolerance)
         for source, place, is_rough in self._questions(point, is_feasible):
             tolerance = max(self._tolerance(), _ORACLE_GAP * needed * (is_rough and fun < math.inf))
             cuts = self._take(source.ask(place, self._weights(place), tolerance))
@@ -120,9 +124,9 @@ class Guide(Oracle):
         first, centre = self._sources[0](), point if self.centre is None else self.centre
         distance = (np.abs(point - centre) / self._scales())[~self._shadow.is_cost].max(initial=0.0)
         step = max(_FIRST_STEP, _SHORT_STEP / max(distance, _SHORT_STEP))
-        if step < 1:
-            yield first, centre + step * (point - centre), True
-        if not is_feasible and (nearby := self._descend(point)) is not None:
+        if step < 1 and not np.array_equal(place := self.tape.rounded(centre + step * (point - centre)), centre):
+            yield first, place, True
+        if not is_feasible and self._is_curved and (nearby := self._descend(point)) is not None:
             yield first, nearby, True
         yield first, point, True
         if is_feasible:

@@ -32,9 +32,10 @@ Solve = Callable[[Task], Verdict]  # minimises any task globally
 
 
 def side_task(task: Task, tape: Tape, rtol: float, atol: float) -> Task:
-    """Another problem in the same variables, within the same limits, for ``auto``."""
+    """Another problem in the same variables, within the same limits, for ``auto``. No bound in it is taken on trust."""
     ledger = Ledger(tape, task.ledger.clock, rtol, atol, task.ledger.tolerance)
-    return Task(tape, ledger, replace(task.options, method="auto", published=False), task.describe, Journal())
+    options = replace(task.options, method="auto", published=False)
+    return Task(tape, ledger, options, task.describe, Journal(is_aside=True))
 
 
 def base_of(tape: Tape, node: int) -> int:

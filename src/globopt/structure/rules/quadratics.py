@@ -75,7 +75,8 @@ class _Gatherer:
                     return None
                 widest = widest if outweighing else WIDEST_FORM  # only its matrix shows that it has one sign
         if left == right and (min(weights) > 0 or max(weights) < 0):
-            is_long = width + 1 < len(terms) and len(terms) * width <= WIDEST_FORM**2
+            fewest = 2 * width if tape.has_integers else width + 1  # a square of one variable may have a perspective
+            is_long = fewest < len(terms) and len(terms) * width <= WIDEST_FORM**2
             return _fewer_squares(self.draft.graph, tape.rows(left), weights) if is_long else None
         if left == right and width > widest:
             return None

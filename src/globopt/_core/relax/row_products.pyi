@@ -1,0 +1,6 @@
+from globopt._core.relax.cuts import Separator
+from globopt._core.tape.tape import Tape
+
+class RowProducts(Separator):
+    def __init__(self, tape: Tape) -> None: ...
+    def __len__(self) -> int: ...

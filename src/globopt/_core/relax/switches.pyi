@@ -1,0 +1,3 @@
+from globopt._core.tape.tape import Tape
+
+def switched_nodes(tape: Tape) -> set[int]: ...
