@@ -10,8 +10,10 @@ import os
 import sys
 from collections.abc import Sequence
 
+from globopt._typing import Floats
 from globopt.errors import ModelError
 from globopt.interop.files import read
+from globopt.modeling.expression import Variable
 from globopt.options import METHODS, Options
 from globopt.result import Result
 
@@ -23,11 +25,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(argv))
     path, as_json = arguments.pop("file"), arguments.pop("json")
     options = {name: value for name, value in arguments.items() if value is not None}
-    names: list[str] = []
+    columns: list[Variable] = []
     try:
         Options.parse(options)  # before a large file is read
         problem = read(path)
-        names = [variable.name for variable in problem.variables]
+        columns = [variable for variable in problem.variables if not variable.shape]  # the added switches are a vector
         result = problem.solve(**options)
     except ModelError as error:
         return _complain(str(error), BAD_INPUT)
@@ -37,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not isinstance(so_far := getattr(interrupt, "result", None), Result):
             return _complain("interrupted.", NOT_OPTIMAL)
         result = so_far
-    values = None if result.x is None else dict(zip(names, (result.x + 0.0).tolist(), strict=True))
+    values = None if result.x is None else _values(columns, result.x)
     try:
         _write(_json(result, values) if as_json else _text(result, values))
     except OSError as error:
@@ -65,6 +67,11 @@ def _complain(message: str, status: int) -> int:
     return status
 
 
+def _values(columns: list[Variable], x: Floats) -> dict[str, float]:
+    pairs = zip(columns, (x[: len(columns)] + 0.0).tolist(), strict=True)
+    return {column.name: round(value) if column.has_integers else value for column, value in pairs}
+
+
 def _json(result: Result, values: dict[str, float] | None) -> str:
     """Strict JSON has no infinities, so they become null."""
     numbers = {name: getattr(result, name) for name in ("fun", "bound", "gap", "violation", "time")}
@@ -84,7 +91,8 @@ def _text(result: Result, values: dict[str, float] | None) -> str:
     if not values:
         return repr(result)
     width = min(max(map(len, values)), 40)
-    return "\n".join([repr(result), "", *(f"{name:<{width}}  {value:.10g}" for name, value in values.items())])
+    lines = (f"{name:<{width}}  {value:{'d' if isinstance(value, int) else '.10g'}}" for name, value in values.items())
+    return "\n".join([repr(result), "", *lines])
 
 
 def _write(text: str) -> None:

@@ -33,6 +33,15 @@ def test_json(path, capsys):
     assert report["x"] == pytest.approx({"é": 2, "y": 0}, abs=1e-5)
 
 
+def test_only_the_files_variables_are_printed_and_integers_in_full(path, capsys):
+    model = path("min n + x\nst\n x >= 1\nbounds\n n >= 12345678901.5\n 2.5 <= x <= 4\ngeneral\n n\nsemi\n x\nend")
+    assert main([model]) == 0
+    assert capsys.readouterr().out.split("\n\n")[-1].split()[:3] == ["n", "12345678902", "x"]
+    assert main([model, "--json"]) == 0
+    values = strict_json(capsys.readouterr().out)["x"]
+    assert list(map(type, values.values())) == [int, float] and list(values) == ["n", "x"]
+
+
 def test_another_status_exits_with_1(path, capsys):
     assert main([path(DISC.format(1)), "--json"]) == 1
     report = strict_json(capsys.readouterr().out)
@@ -43,7 +52,7 @@ def test_another_status_exits_with_1(path, capsys):
     ("text", "flags", "message"),
     [
         (DISC.format("six"), [], "line 4"),
-        ("min x\ngeneral\n x\nend", [], "integer"),
+        ("min x\ngeneral\n x 3\nend", [], "line 3"),
         (DISC.format(6), ["--method", "boxes"], "Did you mean 'box'"),
         (DISC.format(6), ["--time-limit", "-1"], "time_limit"),
     ],

@@ -12,6 +12,7 @@ from scipy import sparse
 import globopt as go
 from globopt.errors import ModelError
 from globopt.interop import files
+from globopt.interop.files.formulas import formulas
 from globopt.modeling.model import Model
 
 LP = """\\ Every kind of line.
@@ -83,7 +84,7 @@ def load(tmp_path):
 
 def model_of(path):
     program = files.read_program(path)
-    return Model(*program.formulas(), program.sense)
+    return Model(*formulas(program), program.sense)
 
 
 def assert_is_the_example(model):
@@ -191,18 +192,14 @@ def test_lp_rows(row, miss, load):
 @pytest.mark.parametrize(
     ("text", "old", "new", "message"),
     [
-        (LP, "End\n", "General\n z\nEnd", "line 16: 'z' is an integer variable"),
-        (LP, "End\n", "gen z\nEnd", "line 15: 'z' is an integer variable"),
-        (LP, "End\n", "Binaries\n z\nEnd", "line 16: 'z' is an integer variable"),
-        (LP, "End\n", "Semi-Continuous\n z\nEnd", "line 16: .*semi-continuous"),
-        (LP, "End\n", "SOS\n s: S1:: z:1\nEnd", "line 15: the section SOS"),
+        (LP, "End\n", "General Constraints\n g: z = ABS ( idle )\nEnd", "line 15: the section General Constraints"),
         (LP, "End\n", "", "line 14: expected End"),
         (LP, "<= 4", "<= 4,5", "line 6: .*decimal point"),
         (LP, "<= 4", "<= 4 000", "line 6: .*one number"),
         (LP, "<= 4", "<= 4 z", "line 6: .*one number"),
         (LP, "<= 4", "<= nan", "line 6: expected a number"),
         (LP, "<= 4", "<= -inf", "line 6: no point can meet"),
-        (LP, "<= 4", "= 1 -> z <= 3", "line 6: .*indicator"),
+        (LP, "<= 4", "= 1 -> z <= 3", "line 6: before -> comes a binary"),
         (LP, "3 café", "3e999 café", "line 3: .*too large"),
         (LP, "3 café", "3 (café + z)", "line 3: .*parentheses"),
         (LP, "3 café", "café * z", r"line 3: .*inside \[ \]"),
@@ -217,8 +214,6 @@ def test_lp_rows(row, miss, load):
         (MPS, "RHS       disc", "*RHS*     disk", "line 23: .*second set"),
         (MPS.replace("cap", "$cap"), "$cap       4", "$cup       4", r"line 21: the row '\$cup'"),
         (LP, "Maximize", "Maximal", "line 2: expected Minimize"),
-        (MPS, "    z         profit", "    m 'MARKER' 'INTORG'\n    z profit", "line 18: 'z' is an integer variable"),
-        (MPS, " FR BND", " BV BND", "line 29: .*'z' an integer variable"),
         (MPS, "ENDATA\n", "", "line 38: .*cut short"),
         (MPS, "third     3", "fourth    3", "line 16: the row 'fourth' is not declared"),
         (MPS, "third     3", "third     nan", "line 16: expected a number"),

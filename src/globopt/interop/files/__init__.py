@@ -19,7 +19,7 @@ _MPS_OPENERS = ("name", "rows", "objsense", "objname")
 
 
 def read(path: str | os.PathLike[str]) -> Problem:
-    """Read a linear or quadratic program from an LP or MPS file.
+    """Read a linear or quadratic program, with or without integers, from an LP or MPS file.
 
     Parameters
     ----------
@@ -30,16 +30,18 @@ def read(path: str | os.PathLike[str]) -> Problem:
     -------
     Problem
         Its ``variables`` are scalars, one for each column, with the file's names and in the file's order.
+        Semi-continuous variables, ordered sets and indicators may add one boolean vector after them.
 
     Raises
     ------
     ModelError
-        If the file is missing, malformed or too large, or has integer variables. The message gives the line.
+        If the file is missing, malformed or too large. The message gives the line.
     """
+    from globopt.interop.files.formulas import formulas
     from globopt.problem import Problem
 
     program = read_program(path)
-    return Problem(*program.formulas(), sense=program.sense)
+    return Problem(*formulas(program), sense=program.sense)
 
 
 def read_program(path: str | os.PathLike[str]) -> Program:
@@ -61,7 +63,7 @@ def read_program(path: str | os.PathLike[str]) -> Program:
         if lines == [""]:
             raise LineError(1, "the file is empty")
         program = parse_mps(lines) if _is_mps(name, lines) else parse_lp(lines)
-        program.check_bounds()
+        program.check()
     except LineError as error:
         raise ModelError(f"{name}, line {error.line}: {error.cause}.") from None
     return program

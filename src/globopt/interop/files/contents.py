@@ -1,21 +1,15 @@
-"""A quadratic program as a file states it, and its translation into formulas."""
+"""A mixed-integer quadratic program as a file states it."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from globopt.modeling import functions
-from globopt.modeling.constraint import Constraint
-from globopt.modeling.expression import Expression, Variable
-from globopt.tolerances import NO_BOUND
+from globopt.tolerances import LARGEST_WHOLE, NO_BOUND
 
 MAX_COLUMNS = 2_000_000
-MAX_DENSE = 100_000  # entries; a larger matrix stays sparse
+SET_WIDTHS = {"S1": 1, "S2": 2}
 
 
 class LineError(Exception):
@@ -30,7 +24,7 @@ class Unsupported(LineError):
     """A well-formed file that asks for what globopt does not do."""
 
     def __init__(self, line: int, feature: str) -> None:
-        super().__init__(line, f"{feature}. globopt takes continuous variables, with linear and quadratic rows")
+        super().__init__(line, f"{feature}. globopt takes linear and quadratic rows, indicators and ordered sets")
 
 
 def quoted(word: str) -> str:
@@ -63,6 +57,34 @@ class Row:
             raise LineError(line, f"no point can meet a right-hand side of {NO_BOUND:g} or more, which is infinite")
 
 
+class Indicator(NamedTuple):
+    """A row that must hold only where a binary column has this value."""
+
+    line: int
+    column: int
+    value: float
+    row: Row
+
+
+@dataclass
+class OrderedSet:
+    """At most ``width`` members are other than zero, and they are neighbours in the order of the weights."""
+
+    width: int
+    weights: dict[int, float | None] = field(default_factory=dict)  # by column
+
+    def add(self, line: int, name: str, column: int, weight: float | None) -> None:
+        if column in self.weights:
+            raise LineError(line, f"{quoted(name)} occurs twice in this set")
+        if (weight is None) != (next(iter(self.weights.values()), weight) is None):
+            raise LineError(line, "give a weight to every member of this set, or to none")
+        self.weights[column] = weight
+
+    def members(self) -> list[int]:
+        """Equal weights, or none, leave the file's order."""
+        return sorted(self.weights, key=lambda column: self.weights[column] or 0.0)
+
+
 @dataclass
 class Program:
     sense: str = "min"
@@ -73,6 +95,11 @@ class Program:
     lower: dict[int, float] = field(default_factory=dict)  # 0 where none is stated
     upper: dict[int, float] = field(default_factory=dict)
     bound_lines: dict[str, int] = field(default_factory=dict)
+    integers: set[int] = field(default_factory=set)
+    binaries: set[int] = field(default_factory=set)
+    semicontinuous: set[int] = field(default_factory=set)
+    ordered_sets: list[OrderedSet] = field(default_factory=list)
+    indicators: list[Indicator] = field(default_factory=list)
 
     def column(self, line: int, name: str) -> int:
         """The place of a column, which is added if it is new."""
@@ -89,74 +116,48 @@ class Program:
         if upper is not None:
             self.upper[column] = as_limit(upper)
 
-    def check_bounds(self) -> None:
+    def range_of(self, column: int) -> tuple[float, float]:
+        """The bounds as stated, and within 0 and 1 for a binary. A semi-continuous column may also be 0."""
+        lower, upper = self.lower.get(column, 0.0), self.upper.get(column, math.inf)
+        return (max(lower, 0.0), min(upper, 1.0)) if column in self.binaries else (lower, upper)
+
+    def hull_of(self, column: int) -> tuple[float, float]:
+        """Bounds that hold every value of the column."""
+        lower, upper = self.range_of(column)
+        if column not in self.semicontinuous:
+            return lower, upper
+        return (min(lower, 0.0), upper) if lower <= upper else (0.0, 0.0)
+
+    def is_integer(self, column: int) -> bool:
+        return column in self.integers or column in self.binaries
+
+    def check(self) -> None:
+        """Refuse what shows only once all sections are read."""
         for name, line in self.bound_lines.items():
-            column = self.columns[name]
-            lower, upper = self.lower.get(column, 0.0), self.upper.get(column, math.inf)
-            if lower > upper or lower == math.inf or upper == -math.inf:
-                hint = "" if column in self.lower else ". The lower bound is 0 unless the file states another"
-                raise LineError(
-                    line, f"no value of {quoted(name)} lies between its bounds {lower:g} and {upper:g}{hint}"
-                )
+            self._check_bounds(line, name)
+        for indicator in self.indicators:
+            lower, upper = self.hull_of(indicator.column)
+            if not self.is_integer(indicator.column) or lower < 0 or upper > 1:
+                name = quoted(list(self.columns)[indicator.column])
+                raise LineError(indicator.line, f"{name} is an indicator, so it must be declared binary")
 
-    def formulas(self) -> tuple[Any, list[Constraint]]:
-        """The objective and the constraints. Every column occurs in them."""
-        variables = [
-            Variable(lb=self.lower.get(j, 0.0), ub=self.upper.get(j), name=name) for name, j in self.columns.items()
-        ]
-        # A row with no terms needs something to multiply, and is true or false as it stands.
-        if not variables:
-            return self.offset, [Constraint(0.0, *side) for row in self.rows for side in _sides(row)]
-        x = functions.concatenate(variables)
-        objective = _matrix([self.objective.linear], x.size, dense=True)[0] @ x
-        if self.objective.quadratic:
-            objective += _quadratic_part(self.objective, variables)
-        if self.offset:
-            objective += self.offset
-        linear: dict[str, list[tuple[dict[int, float], float]]] = {}
-        curved = []
-        for row in self.rows:
-            if row.quadratic:
-                body = _quadratic_part(row, variables)
-                if row.linear:
-                    body += np.array(list(row.linear.values())) @ functions.concatenate(
-                        variables[j] for j in row.linear
-                    )
-                curved += [Constraint(body, *side) for side in _sides(row)]
-            else:
-                for relation, limit in _sides(row):
-                    linear.setdefault(relation, []).append((row.linear, limit))
-        flat = []
-        for relation, block in linear.items():
-            terms, limits = zip(*block, strict=True)
-            flat.append(Constraint(x.__rmatmul__(_matrix(list(terms), x.size)), relation, np.array(limits)))
-        return objective, flat + curved
-
-
-def _sides(row: Row) -> list[tuple[str, float]]:
-    if row.lower == row.upper:
-        return [("==", row.lower)]
-    return [side for side in ((">=", row.lower), ("<=", row.upper)) if math.isfinite(side[1])]
-
-
-def _matrix(rows: list[dict[int, float]], width: int, *, dense: bool = False) -> Any:
-    lengths = [len(row) for row in rows]
-    columns = np.fromiter(chain.from_iterable(rows), np.intp)
-    values = np.fromiter(chain.from_iterable(row.values() for row in rows), np.float64)
-    if dense or len(rows) * width <= MAX_DENSE:
-        matrix = np.zeros((len(rows), width))
-        matrix[np.repeat(np.arange(len(rows)), lengths), columns] = values
-        return matrix
-    from scipy.sparse import csr_array
-
-    return csr_array((values, columns, np.cumsum([0, *lengths])), shape=(len(rows), width))
-
-
-def _quadratic_part(row: Row, variables: list[Variable]) -> Expression:
-    """A quadratic form in just the variables that it holds."""
-    places = {column: place for place, column in enumerate(sorted(set(chain.from_iterable(row.quadratic))))}
-    rows: list[dict[int, float]] = [{} for _ in places]
-    for (i, j), coefficient in row.quadratic.items():
-        rows[places[i]][places[j]] = coefficient
-    form: Expression = functions.quad_form([variables[j] for j in places], _matrix(rows, len(places)))
-    return form
+    def _check_bounds(self, line: int, name: str) -> None:
+        column = self.columns[name]
+        lower, upper = self.range_of(column)
+        is_semicontinuous = column in self.semicontinuous
+        if is_semicontinuous and upper < 0:
+            raise LineError(
+                line,
+                f"{quoted(name)} is semi-continuous with a negative upper bound, and solvers differ on whether it "
+                "may then be 0. Write the model in its negative",
+            )
+        if (lower > upper and not is_semicontinuous) or lower == math.inf or upper == -math.inf:
+            hint = "" if column in self.lower else ". The lower bound is 0 unless the file states another"
+            hint = ". It is declared binary" if column in self.binaries else hint
+            raise LineError(line, f"no value of {quoted(name)} lies between its bounds {lower:g} and {upper:g}{hint}")
+        if column in self.integers and any(LARGEST_WHOLE < abs(bound) < math.inf for bound in (lower, upper)):
+            raise LineError(
+                line,
+                f"the integer {quoted(name)} has a bound past 2**53, where double precision cannot tell whole numbers "
+                f"apart. For no bound, write {NO_BOUND:g}",
+            )

@@ -3,114 +3,39 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterator
-from functools import lru_cache
-from itertools import islice
+from itertools import chain
 from typing import NoReturn
 
-from globopt.interop.files.contents import LineError, Program, Row, Unsupported, as_limit, quoted
+from globopt.interop.files.contents import (
+    SET_WIDTHS,
+    Indicator,
+    LineError,
+    OrderedSet,
+    Program,
+    Row,
+    Unsupported,
+    as_limit,
+    quoted,
+)
+from globopt.interop.files.lp_tokens import LISTS, tokenise
 from globopt.interop.files.lp_words import INFINITIES, Token, Words
 
-_LETTER = r"[^\s\-+*^<>=:;\[\]²³]"
-_TOKEN = re.compile(
-    rf"""(?:
-      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    | (?P<relation><=|=<|>=|=>|==|[<>=])
-    | (?P<arrow>->)
-    | (?P<sign>[-+])
-    | (?P<label>(?![.,/]){_LETTER}++):
-    | (?P<name>(?![.,/]){_LETTER}(?:{_LETTER}|\[[^\s\[\]*^]*+\])*+)
-    | (?P<symbol>\S)
-    )""",
-    re.VERBOSE,
-)
-# A row's name may hold anything but a space, so it is told by its place and its colon.
-_LABEL = re.compile(r"([^\s:]++)\s*+:")
-_SECTION = re.compile(
-    r"""(?:
-      (?P<min>min(?:imi[sz]e|imum)?) | (?P<max>max(?:imi[sz]e|imum)?)
-    | (?P<rows>subject\s+to|such\s+that|s\.t\.?|st\.?|lazy\s+constraints(?:\s+[0-9]+$)?)
-    | (?P<bounds>bounds?)
-    | (?P<other>general\s+constraints|user\s+cuts|pwlobj|sos[12]?|scenario)
-    | (?P<integer>generals?|gen|integers?|int|binary|binaries|bin)
-    | (?P<semi>semi-continuous|semi\s+continuous|semis?)
-    | (?P<end>end)
-    )(?=[\s:]|$)""",
-    re.VERBOSE | re.IGNORECASE,
-)
-# What follows a variable or a row that is named like a section.
-_AFTER_NAME = re.compile(r"\s*(?:[-+*^<>=]|:|free$)", re.IGNORECASE)
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "≤": "<=", "≥": ">="})
 _TERM_OPENERS = ("sign", "number", "name", "[")
-_REMEMBERED_WORDS = 100_000
-_new_token = tuple.__new__  # a third of the time that Token(...) takes
-_INTEGER_SECTIONS = ("general", "generals", "integer", "integers", "binary", "binaries")
 
 
 def parse_lp(lines: list[str]) -> Program:
-    _refuse_integers_early(lines)
     words = Words(lines)
-    program = _Parser(words.watch(_tokens(lines)), words.is_from_solver).parse()
+    program = _Parser(lines, words).parse()
     words.check()
     return program
 
 
-def _refuse_integers_early(lines: list[str]) -> None:
-    """Their section comes last, and a large file takes seconds to parse."""
-    for start, line in enumerate(lines):
-        if line.strip().lower() in _INTEGER_SECTIONS:
-            _, first = islice(_tokens(lines, start), 2)
-            if first.kind == "name" and first.text.lower() != "free":
-                raise Unsupported(first.line, f"{quoted(first.text)} is an integer variable")
-
-
-def _tokens(lines: list[str], start: int = 0) -> Iterator[Token]:
-    kind = ""
-    in_objective = False
-    split = lru_cache(_REMEMBERED_WORDS)(_split)
-    for number in range(start + 1, len(lines) + 1):
-        line = lines[number - 1].partition("\\")[0].strip()
-        if not line.isascii():
-            line = line.translate(_TYPOGRAPHY)
-        # After a sign, the next word is a variable whatever it is called.
-        section = _SECTION.match(line) if kind not in ("sign", "*") else None
-        if section and _opens_section(section, line[section.end() :], kind == "", in_objective):
-            kind, line = str(section.lastgroup), line[section.end() :].lstrip(": \t")
-            in_objective = kind in ("min", "max")
-            yield Token(kind, section[0], number)
-        if label := _LABEL.match(line):
-            kind, line = "label", line[label.end() :]
-            yield Token(kind, label[1], number)
-        for word in line.split():
-            for kind, text, is_joined in split(word):
-                yield _new_token(Token, (kind, text, number, is_joined))
-    while True:
-        yield Token("eof", "", len(lines))
-
-
-def _split(word: str) -> list[tuple[str, str, bool]]:
-    """The kind and the text of each token in a word, and whether it is joined to the one before."""
-    parts: list[tuple[str, str, bool]] = []
-    for match in _TOKEN.finditer(word):
-        kind = str(match.lastgroup)
-        parts.append((match[kind] if kind == "symbol" else kind, match[kind], bool(parts) and parts[-1][0] != "label"))
-    return parts
-
-
-def _opens_section(section: re.Match[str], rest: str, is_first: bool, in_objective: bool) -> bool:
-    if section.lastgroup in ("min", "max"):
-        return is_first or (not rest and len(section[0]) > 3)
-    if section.lastgroup == "rows" and (in_objective or len(section[0].split()) > 1):
-        return True
-    return (rest.strip() == ":" and section.lastgroup == "bounds") or not _AFTER_NAME.match(rest)
-
-
 class _Parser:
-    def __init__(self, tokens: Iterator[Token], is_from_solver: bool) -> None:
-        self._tokens, self._is_from_solver = tokens, is_from_solver
-        self._next = self._last = next(tokens)
-        self._program = Program()
+    def __init__(self, lines: list[str], words: Words) -> None:
+        self._program, self._words = Program(), words
+        self._tokens = words.watch(tokenise(lines, self._program.columns, words.has_solvers_heading))
+        self._next = self._last = next(self._tokens)
+        self._only_listed: dict[int, Token] = {}  # by column: names in a list or a set, and so far in no formula
 
     def _take(self) -> Token:
         self._last, self._next = self._next, next(self._tokens)
@@ -129,14 +54,13 @@ class _Parser:
 
     def _fail(self, wanted: str) -> NoReturn:
         token = self._next
-        if token.kind == "arrow":
-            raise Unsupported(token.line, "this is an indicator constraint, which needs an integer variable")
         found = "the file ends" if token.kind == "eof" else f"found {quoted(token.text)}"
         hint = {
             "*": ". Products and squares go inside [ ]",
             "^": ". Products and squares go inside [ ]",
             ",": ". Numbers take a decimal point and no separators",
             "sign": ". A name cannot hold + or -" if token.is_joined and self._last.kind == "name" else "",
+            "arrow": ". An indicator constraint has the form b = 1 -> row",
             ";": ". This LP format, unlike lp_solve's, has no semicolons",
         }.get(token.kind, "")
         after = f" after {quoted(self._last.text)}" if self._last is not token else ""
@@ -156,10 +80,10 @@ class _Parser:
         wanted = "+, - or a section such as Subject To"
         while self._next.kind != "end":
             section = self._next
-            if section.kind not in ("rows", "bounds", "integer", "semi", "other"):
+            if section.kind not in ("rows", "bounds", "sos", "other", *LISTS):
                 self._fail("End, which shows that the file is complete" if section.kind == "eof" else wanted)
             self._take()
-            wanted = {"rows": "a constraint", "bounds": "a bound"}.get(section.kind, "a section")
+            wanted = {"rows": "a constraint", "bounds": "a bound", "sos": "a set"}.get(section.kind, "a variable")
             while self._next.kind in ("label", *_TERM_OPENERS):
                 self._statement(section)
         end = self._take()
@@ -168,18 +92,34 @@ class _Parser:
         while self._next.kind != "eof":
             if self._take().kind == "end" and (self._next.kind == "eof" or self._next.line > self._last.line):
                 raise LineError(end.line, "the model goes on after this End. Delete it, or all that follows")
+        self._check_listed_names()
         return program
 
+    def _check_listed_names(self) -> None:
+        """Solvers list idle variables. From a person, such a name is a slip that would drop a restriction."""
+        if not self._only_listed or self._words.has_solvers_heading:
+            return
+        program, unused = self._program, self._only_listed
+        for row in (program.objective, *program.rows, *(indicator.row for indicator in program.indicators)):
+            for column in chain(row.linear, *row.quadratic):
+                unused.pop(column, None)
+        for indicator in program.indicators:
+            unused.pop(indicator.column, None)
+        for name in unused.values():
+            if name.text not in program.bound_lines:
+                raise LineError(
+                    name.line, f"{quoted(name.text)} is in no objective, row or bound. Correct its name, or delete it"
+                )
+
     def _statement(self, section: Token) -> None:
-        line, name = self._next.line, quoted(self._next.text)
         if section.kind == "rows":
             self._constraint()
         elif section.kind == "bounds":
             self._bound()
-        elif section.kind == "integer":
-            raise Unsupported(line, f"{name} is an integer variable")
-        elif section.kind == "semi":
-            raise Unsupported(line, f"{name} is a semi-continuous variable")
+        elif section.kind == "sos":
+            self._ordered_sets()
+        elif section.kind in LISTS:
+            self._declaration(section.kind)
         else:
             raise Unsupported(section.line, f"the section {section.text} is not supported")
 
@@ -230,7 +170,7 @@ class _Parser:
                     raise LineError(self._last.line, "a constant is too large")
             may_be_limit = False
             more = self._next.kind in ("sign", "[")
-        if self._is_from_solver:
+        if self._words.is_from_solver:
             self._check_written_sum(line, row, names, numbers)
         return constant
 
@@ -276,6 +216,16 @@ class _Parser:
 
     def _constraint(self) -> None:
         self._accept("label")
+        row = self._row()
+        if self._accept("arrow"):
+            line = self._last.line
+            if list(row.linear.values()) != [1] or row.quadratic or row.lower != row.upper or row.lower not in (0, 1):
+                raise LineError(line, "before -> comes a binary variable and its value, as in b = 0 or b = 1")
+            self._program.indicators.append(Indicator(line, next(iter(row.linear)), row.lower, self._row()))
+        else:
+            self._program.rows.append(row)
+
+    def _row(self) -> Row:
         row = Row()
         is_empty = self._next.kind == "relation"
         constant = self._terms(row, may_be_limit=True)
@@ -289,7 +239,10 @@ class _Parser:
             limits = [(_mirrored(relation), first)]
             if self._next.kind == "relation":
                 limits.append((self._relation(), self._limit()))
-        self._require_line_end()
+        if self._next.kind == "relation" and self._next.text == "<" and self._next.line == self._last.line:
+            self._refuse_reverse_arrow()
+        if self._next.kind != "arrow":
+            self._require_line_end()
         if len(limits) == 2 and {limits[0][0], limits[1][0]} != {"<", ">"}:
             raise LineError(self._last.line, "a range takes <= twice, or >= twice")
         for relation, limit in limits:
@@ -298,7 +251,13 @@ class _Parser:
             if relation != ">":
                 row.upper = as_limit(limit) - constant
         row.check_limits(self._last.line)
-        self._program.rows.append(row)
+        return row
+
+    def _refuse_reverse_arrow(self) -> NoReturn:
+        line = self._take().line
+        if self._next.is_joined and self._next.text in ("-", "->"):
+            raise LineError(line, "of the indicator constraints only -> is read, and not <- or <->")
+        raise LineError(line, "found '<' after the right-hand side. A range has the form -1 <= terms <= 2")
 
     def _require_line_end(self) -> None:
         """What trails a right-hand side would otherwise be read, wrongly, as the start of the next row."""
@@ -324,6 +283,51 @@ class _Parser:
         self._require_line_end()
         for relation, value in limits:
             self._program.bound(line, name, None if relation == "<" else value, None if relation == ">" else value)
+
+    def _listed(self, name: Token) -> int:
+        is_new = name.text not in self._program.columns
+        column = self._program.column(name.line, name.text)
+        if is_new:
+            self._only_listed[column] = name
+        return column
+
+    def _declaration(self, kind: str) -> None:
+        program, name = self._program, self._next
+        if name.kind != "name":
+            self._fail("a variable")
+        column = self._listed(name)
+        self._variable()
+        if kind == "binary":
+            program.binaries.add(column)
+        if kind in ("integer", "semi_integer"):
+            program.integers.add(column)
+        if kind in ("semi", "semi_integer"):
+            program.semicontinuous.add(column)
+
+    def _key(self, wanted: str) -> tuple[Token, bool]:
+        """A name, and whether a colon follows it."""
+        if self._next.kind not in ("label", "name"):
+            self._fail(wanted)
+        key = self._take()
+        return key, key.kind == "label" or self._accept(":")
+
+    def _ordered_sets(self) -> None:
+        """Each has the form ``name: S1:: x:1 y:2``, over any number of lines. The name and weights may be left out."""
+        ordered_set = None
+        while ordered_set is None or self._next.kind in ("label", *_TERM_OPENERS):
+            key, has_colon = self._key("a set or a member")
+            if has_colon and self._next.kind not in ("sign", "number"):
+                if self._next.kind != ":":  # that was the set's name
+                    key, _ = self._key("a weight, or S1:: or S2::")
+                if key.text.upper() not in SET_WIDTHS or not self._accept(":"):
+                    raise LineError(key.line, f"expected a weight, or S1:: or S2::, but found {quoted(key.text)}")
+                ordered_set = OrderedSet(SET_WIDTHS[key.text.upper()])
+                self._program.ordered_sets.append(ordered_set)
+            elif ordered_set is None:
+                raise LineError(key.line, f"a set opens with S1:: or S2::, which must come before {quoted(key.text)}")
+            else:
+                weight = self._sign() * float(self._expect("number", "a weight")) if has_colon else None
+                ordered_set.add(key.line, key.text, self._listed(key), weight)
 
 
 def _mirrored(relation: str) -> str:

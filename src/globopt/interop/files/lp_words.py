@@ -14,7 +14,8 @@ from typing import NamedTuple
 from globopt.interop.files.contents import LineError, quoted
 
 INFINITIES = ("inf", "infinity")
-_GUROBI, _SCIP = "LP format - for model browsing", "SCIP STATISTICS"  # in the comments that open their files
+# In the comments that open their files.
+_GUROBI, _SCIP, _HIGHS = "LP format - for model browsing", "SCIP STATISTICS", "File written by HiGHS"
 # A word's shape has a letter for each of its tokens.
 _LETTERS = {"name": "n", "number": "1", "sign": "s", "arrow": "s", "relation": "r"}
 _NEVER_WRITTEN = re.compile(r"[n1][n1s]|sn")
@@ -49,6 +50,7 @@ class Words:
         heading = "".join(takewhile(lambda line: line.lstrip()[:1] in "\\", lines))
         self._is_from_scip = _SCIP in heading
         self.is_from_solver = self._is_from_scip or _GUROBI in heading  # which puts spaces between all terms
+        self.has_solvers_heading = self.is_from_solver or _HIGHS in heading
         self._has_spaced_signs = self._is_tight = False
         self._sure_names: set[str] = set()
         self._doubtful: list[list[Token]] = []
