@@ -1,5 +1,6 @@
 """The CVXPY bridge: each atom against CVXPY's own value, then whole problems."""
 
+import itertools
 import subprocess
 import sys
 
@@ -117,8 +118,10 @@ def test_domains_are_cvxpys():
 def test_the_rest_is_refused_by_name():
     t, square = cp.Variable(), cp.Variable((2, 2))
     for objective, constraints, message in [
-        (cp.Variable(integer=True), [], "integer"),
-        (cp.Variable(boolean=True), [], "boolean=True.*integer"),
+        (cp.sum(cp.Variable(2, integer=[(2,)])), [], "integer= .* one sequence of indices for each axis"),
+        (cp.sum(cp.Variable((3, 3), boolean=[(0, 1), (1, 1), (2, 0)])), [], "boolean= .* for each axis"),
+        (cp.sum(cp.Variable(2, integer=[True, False])), [], "np.nonzero"),
+        (t, [cp.FiniteSet(t, [0, np.inf])], "only finite"),
         (cp.real(cp.Variable(complex=True)), [], "complex"),
         (cp.trace(cp.Variable((2, 2), PSD=True)), [], "PSD"),
         (cp.ceil(t), [], "atom ceil"),
@@ -214,3 +217,51 @@ def test_a_diagonal_variable_gets_a_sparse_value():
     matrix = cp.Variable((2, 2), diag=True)
     cp.Problem(cp.Minimize(cp.sum(matrix)), [cp.diag(matrix) >= np.array([1.0, 2.0])]).solve(method="globopt")
     assert matrix.value.toarray() == pytest.approx(np.diag([1, 2]))
+
+
+@pytest.mark.parametrize(
+    ("shape", "attributes"),
+    [
+        ((), {"integer": True}),
+        ((), {"boolean": True}),
+        ((3,), {"integer": [(0, 2)]}),
+        ((3,), {"boolean": [(1,)], "integer": [(2,)]}),
+        ((2, 3), {"integer": True}),
+        ((2, 3), {"boolean": [(0, 1), (2, 0)]}),
+        ((2, 3), {"integer": ([0, 0, 1], [1, 2, 1])}),
+        ((2, 2, 2), {"integer": [(0, 1), (1, 1), (0, 0)]}),
+        *[((2, 2), {"integer": True, name: value}) for name, value in (("nonneg", True), ("bounds", [-1.5, 2.5]))
+          if IS_RECENT],  # older versions take one attribute
+    ],
+)  # fmt: skip
+def test_whole_entries_are_those_of_cvxpys_own_solvers(shape, attributes):
+    x = cp.Variable(shape, **attributes)
+    target = np.random.default_rng(1).uniform(-4, 4, shape)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.abs(x - target))))
+    expected, point = problem.solve(solver=cp.SCIPY), x.value
+    assert problem.solve(method="globopt") == pytest.approx(expected, abs=1e-5) and problem.status == "optimal"
+    is_whole = np.abs(point - np.rint(point)) < 1e-6
+    assert is_whole.any() and (np.asarray(x.value)[is_whole] == np.rint(point)[is_whole]).all()
+
+
+def test_a_vectors_indices_may_be_nested_either_way():
+    for indices in ([(0,), (2,)], [0, 2], np.nonzero([1, 0, 1])):
+        assert model_of(cp.sum(cp.Variable(3, integer=indices))).integers.tolist() == [0, 2]
+
+
+@pytest.mark.skipif(not IS_RECENT, reason="older versions take one attribute")
+def test_a_whole_entry_of_a_symmetric_matrix_holds_for_its_mirror_image():
+    assert model_of(cp.sum(cp.Variable((2, 2), symmetric=True, integer=[(1,), (0,)]))).integers.tolist() == [1]
+
+
+def test_a_partly_boolean_variable_keeps_its_domain():
+    x = cp.Variable(2, boolean=[(0,)])
+    assert not model_of(cp.sum(x**3)).check([1, -1]).is_feasible
+
+
+@pytest.mark.parametrize("values", [[-1, 0, 1, 2], [2.5, -1, 0.25, 2.5], [0.5, 1.5], [3]])
+def test_finite_sets_agree_with_enumeration(values):
+    x, allowed = cp.Variable(3, bounds=[-9, 9]), cp.Parameter(len(values), value=np.array(values, dtype=float))
+    problem = cp.Problem(cp.Minimize(x @ (B @ x) + c @ x), [cp.FiniteSet(x[:2], allowed), cp.FiniteSet(x[2], allowed)])
+    expected = min(point @ B @ point + c @ point for point in map(np.array, itertools.product(values, repeat=3)))
+    assert problem.solve(method="globopt") == pytest.approx(expected, abs=1e-5) and problem.status == "optimal"

@@ -74,7 +74,7 @@ def _geo_mean(translation: Translation, node: Any) -> Any:
     weights = np.array(node.w, float)
     rows = groups(node)[:, getattr(node, "_keep", slice(None))]
     entries = translation.flat(node.args[0])
-    if not node.args[0].is_nonneg():  # entries of weight 0 are outside the mean, and its domain
+    if not translation.is_nonnegative(node.args[0]):  # entries of weight 0 are outside the mean, and its domain
         translation.constraints.append(pick(entries, rows.ravel()) >= 0)
     return fn.concatenate([fn.prod(pick(entries, row) ** weights) for row in rows])
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from globopt.errors import ModelError
 from globopt.interop.cvxpy.affine import AFFINE_RULES, broadcast, dense, pick
+from globopt.interop.cvxpy.discrete import declared_entries, finite_set
 from globopt.interop.cvxpy.nonlinear import NONLINEAR_RULES
 from globopt.modeling import functions
 from globopt.modeling.constraint import Constraint
@@ -20,7 +21,7 @@ from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.operators import as_expression
 
 _RULES = AFFINE_RULES | NONLINEAR_RULES
-_ATTRIBUTES = ("nonneg", "pos", "nonpos", "neg", "bounds", "symmetric", "diag", "sparsity")
+_ATTRIBUTES = ("nonneg", "pos", "nonpos", "neg", "bounds", "symmetric", "diag", "sparsity", "integer", "boolean")
 
 
 def _rule_name(node: Any) -> str:
@@ -40,6 +41,8 @@ class Translation:
             if not _has_value(parameter):
                 raise ModelError(f"The parameter {parameter.name()} has no value. Set its .value before solving.")
         self._variables = sorted(problem.variables(), key=lambda variable: variable.id)
+        # CVXPY 1.6 takes a whole variable for nonnegative if some of its entries are boolean.
+        self._trusts_signs = all(isinstance(variable.attributes["boolean"], bool) for variable in self._variables)
         for variable in self._variables:
             self._done[id(variable)] = self._variable(variable)
         self.sense = "max" if isinstance(problem.objective, cp.Maximize) else "min"
@@ -49,7 +52,7 @@ class Translation:
 
     def values(self, value_of: Callable[[Expression], Any]) -> dict[int, Any]:
         """The value of each CVXPY variable, by its id."""
-        values = {v.id: np.reshape(value_of(self.flat(v)), v.shape) for v in self._variables}
+        values = {v.id: np.reshape(value_of(self.flat(v)) + 0.0, v.shape) for v in self._variables}
         # Each version of CVXPY multiplies rightly only with its own kind of sparse matrix.
         diagonals = [v for v in self._variables if v.attributes["diag"]]
         return values | {v.id: cp.Variable(v.shape, diag=True).project(values[v.id]) for v in diagonals}
@@ -64,8 +67,11 @@ class Translation:
             return done
         return as_expression(_flat_value(node))
 
+    def is_nonnegative(self, node: Any) -> bool:
+        return self._trusts_signs and bool(node.is_nonneg())
+
     def require_nonnegative(self, node: Any) -> None:
-        if not node.is_nonneg():
+        if not self.is_nonnegative(node):
             self.constraints.append(self.flat(node) >= 0)
 
     def reciprocal_power(self, base: Expression, exponent: float) -> Any:
@@ -120,11 +126,11 @@ class Translation:
         }
         for key in attributes:
             if key not in _ATTRIBUTES:
-                kind = "integer" if key == "boolean" else key
                 raise ModelError(
-                    f"The variable {variable.name()} is declared {key}=True, and globopt does not support {kind} "
-                    "variables. It takes real, continuous ones."
+                    f"The variable {variable.name()} is declared {key}=True, and globopt does not support {key} "
+                    "variables. It takes real, integer and boolean ones."
                 )
+        integer, boolean = declared_entries(variable, "integer"), declared_entries(variable, "boolean")
         lb, ub = np.full(variable.shape, -np.inf), np.full(variable.shape, np.inf)
         if "bounds" in attributes:
             for bound, stated in zip((lb, ub), variable.bounds, strict=True):
@@ -140,6 +146,7 @@ class Translation:
         if "symmetric" in attributes:
             source = np.minimum(source, np.swapaxes(source, -1, -2))
             lb, ub = np.maximum(lb, np.swapaxes(lb, -1, -2)), np.minimum(ub, np.swapaxes(ub, -1, -2))
+            integer, boolean = integer | np.swapaxes(integer, -1, -2), boolean | np.swapaxes(boolean, -1, -2)
         if "diag" in attributes:
             source = np.where(np.eye(variable.shape[-1], dtype=bool), source, -1)
         if "sparsity" in attributes:
@@ -151,7 +158,8 @@ class Translation:
         if not own.size:
             return as_expression(np.zeros(variable.size))
         shape = () if variable.size == 1 else (own.size,)
-        free = Variable(shape, lb=np.ravel(lb)[own], ub=np.ravel(ub)[own], name=variable.name())
+        lb, ub, integer, boolean = (np.ravel(array)[own] for array in (lb, ub, integer, boolean))
+        free = Variable(shape, lb=lb, ub=ub, name=variable.name(), integer=integer, boolean=boolean)
         # A vacuous row keeps the variable in the problem even if the formulas drop it, as x[:0] does.
         self.constraints.append(free <= np.inf)
         return pick(free, np.where(source >= 0, np.searchsorted(own, source), -1))
@@ -179,6 +187,10 @@ class Translation:
             x, y, z = map(self.flat, args)
             alpha = _flat_value(constraint.alpha)
             self.constraints.append(Constraint(functions.abs(z), "<=", x**alpha * y ** (1 - alpha)))
+        elif kind == "finiteset":
+            if not self.is_constant(args[1]):
+                raise ModelError("The set of a FiniteSet must hold numbers or parameters, not variables.")
+            self.constraints += finite_set(self.flat(args[0]), _flat_value(args[1]))
         else:
             raise ModelError(
                 f"globopt cannot express the CVXPY constraint {type(constraint).__name__}. Write it with <=, >= or ==."
