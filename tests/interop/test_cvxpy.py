@@ -234,6 +234,7 @@ def test_a_diagonal_variable_gets_a_sparse_value():
           if IS_RECENT],  # older versions take one attribute
     ],
 )  # fmt: skip
+@pytest.mark.filterwarnings("ignore:.*dimension greater than 2")
 def test_whole_entries_are_those_of_cvxpys_own_solvers(shape, attributes):
     x = cp.Variable(shape, **attributes)
     target = np.random.default_rng(1).uniform(-4, 4, shape)

@@ -31,6 +31,10 @@ def quoted(word: str) -> str:
     return repr(word if len(word) <= 40 else word[:40] + "...")
 
 
+def indent(line: str) -> int:
+    return len(line) - len(line.lstrip())
+
+
 def as_limit(value: float) -> float:
     return value if abs(value) < NO_BOUND else math.copysign(math.inf, value)
 

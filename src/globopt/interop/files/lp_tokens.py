@@ -6,7 +6,7 @@ import re
 from collections.abc import Container, Iterator
 from functools import lru_cache
 
-from globopt.interop.files.contents import LineError, quoted
+from globopt.interop.files.contents import LineError, indent, quoted
 from globopt.interop.files.lp_words import Token
 
 LISTS = ("integer", "binary", "semi", "semi_integer")  # the sections that hold only names
@@ -60,7 +60,7 @@ def tokenise(lines: list[str], variables: Container[str], is_from_solver: bool) 
         section = _SECTION.match(line) if kind not in ("sign", "*") else None
         if current in _OF_NAMES and line:
             # In a list of names, only the layout tells a keyword from a variable of the same name.
-            is_indented = _indent(lines[number - 1]) > margin
+            is_indented = indent(lines[number - 1]) > margin
             if section and section[0] in variables and ":" not in line:
                 if not (is_indented or has_indented_names or is_from_solver):
                     cause = f"{quoted(section[0])} may be the variable or open a section. Indent the lists of names"
@@ -69,7 +69,7 @@ def tokenise(lines: list[str], variables: Container[str], is_from_solver: bool) 
             has_indented_names |= is_indented
         if section and _opens_section(section, line[section.end() :], kind == "", current):
             kind, line = str(section.lastgroup), line[section.end() :].lstrip(": \t")
-            current, margin, has_indented_names = kind, _indent(lines[number - 1]), False
+            current, margin, has_indented_names = kind, indent(lines[number - 1]), False
             yield Token(kind, section[0], number)
         if label := _LABEL.match(line):
             kind, line = "label", line[label.end() :]
@@ -79,10 +79,6 @@ def tokenise(lines: list[str], variables: Container[str], is_from_solver: bool) 
                 yield _new_token(Token, (kind, text, number, is_joined))
     while True:
         yield Token("eof", "", len(lines))
-
-
-def _indent(line: str) -> int:
-    return len(line) - len(line.lstrip())
 
 
 def _split(word: str) -> list[tuple[str, str, bool]]:

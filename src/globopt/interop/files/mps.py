@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable
 
-from globopt.interop.files.contents import Indicator, LineError, Program, Row, Unsupported, as_limit, quoted
+from globopt.interop.files.contents import Indicator, LineError, Program, Row, Unsupported, as_limit, indent, quoted
 from globopt.interop.files.mps_numbers import NUMBER, number
 from globopt.interop.files.mps_sets import SetReader
 
@@ -84,7 +84,7 @@ class _Parser:
             "RANGES": self._row_value,
             "BOUNDS": self._bound,
             "INDICATORS": self._indicator,
-            **dict.fromkeys(_SETS, lambda fields: self._sets.read(self._line, len(line) - len(line.lstrip()), fields)),
+            **dict.fromkeys(_SETS, lambda fields: self._sets.read(self._line, indent(lines[self._line - 1]), fields)),
             **dict.fromkeys(_QUADRATIC, self._quadratic),
         }
         for self._line, line in enumerate(lines, 1):

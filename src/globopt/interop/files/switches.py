@@ -95,5 +95,5 @@ class Switches:
             miss += Fraction(value) * Fraction(bound)
         if miss >= NO_BOUND:
             return math.inf
-        nearest = float(max(miss, 0))
+        nearest = float(miss) if miss > 0 else 0.0
         return nearest if nearest >= miss else math.nextafter(nearest, math.inf)
