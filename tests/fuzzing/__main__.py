@@ -6,9 +6,10 @@ import contextlib
 import os
 import sys
 
-from fuzzing.generator import generate
-from fuzzing.runner import report, survey
+from fuzzing.runner import case_of, report, survey
 from fuzzing.shrink import shrink
+
+_INTEGER_NODES = 2000  # far more than there are whole points, yet it soon ends a search that has no end
 
 
 def _tally(title, counts):
@@ -18,6 +19,7 @@ def _tally(title, counts):
 def main():
     parser = argparse.ArgumentParser(prog="python -m fuzzing", description=__doc__)
     parser.add_argument("--seeds", nargs=2, type=int, required=True, metavar=("FIRST", "PAST_LAST"))
+    parser.add_argument("--integers", action="store_true", help="problems with integers, which have their own seeds")
     parser.add_argument("--no-scip", action="store_true")
     parser.add_argument("--time-limit", type=float, default=1.0, help="seconds for each solve")
     parser.add_argument("--log", help="a file that gets a copy of the output")
@@ -32,7 +34,8 @@ def main():
                 print(text, file=stream, flush=True)
 
         patience = 2 * args.time_limit + 8
-        for outcome in survey(range(*args.seeds), not args.no_scip, patience, time_limit=args.time_limit):
+        limits = {"time_limit": args.time_limit} | ({"max_iter": _INTEGER_NODES} if args.integers else {})
+        for outcome in survey(range(*args.seeds), not args.no_scip, patience, args.integers, **limits):
             verdicts[outcome.verdict] += 1
             statuses[outcome.statuses.get("auto", "without a result")] += 1
             methods.update(outcome.statuses.keys())
@@ -40,9 +43,9 @@ def main():
             if args.show:
                 say(f"# {outcome.verdict}: {outcome.statuses}")
             if args.shrink and outcome.verdict == "wrong":
-                say(report(outcome.seed, *shrink(generate(outcome.seed), outcome.findings[0])))
+                say(report(outcome.seed, *shrink(case_of(outcome.seed, args.integers), outcome.findings[0])))
             elif args.show or outcome.findings:
-                say(report(outcome.seed, generate(outcome.seed), outcome.findings))
+                say(report(outcome.seed, case_of(outcome.seed, args.integers), outcome.findings))
         for kind, count in sorted(kinds.items()):
             say(f"# {count:6} {kind}")
         say(_tally("taken by", methods))

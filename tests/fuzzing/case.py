@@ -1,7 +1,7 @@
 """A problem as text, and rewritings of it that keep its answer."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class Case:
     lb: np.ndarray
     ub: np.ndarray
     witness: np.ndarray | None = None  # a point that is worth trying, such as a planted optimum
+    integer: np.ndarray | None = None  # a mask, if any variable must be whole
+    window: np.ndarray | None = None  # the two corners of the box whose whole points are all to be tried
+    keyword: str = "integer"  # or "boolean": the argument of Variable that gets the mask
+    options: dict = field(default_factory=dict)  # for every solve
 
     @property
     def n(self):
@@ -34,6 +38,10 @@ class Case:
     def sign(self):
         return 1.0 if self.sense == "min" else -1.0
 
+    @property
+    def skips_undefined(self):
+        return self.options.get("undefined") == "skip"
+
     def uses(self, name):
         return any(re.search(rf"\b{name}\b", text) for text in (self.objective, *self.constraints))
 
@@ -42,7 +50,8 @@ class Case:
         lines = ["import numpy as np, globopt as go", "from numpy import inf"]
         lines += [f"{name} = np.array({value.tolist()})" for name, value in self.data.items() if self.uses(name)]
         lines += [f"{name} = {source}" for name, source in BLACK_BOXES.items() if self.uses(name)]
-        lines.append(f"x = go.Variable({self.n}, lb={self.lb.tolist()}, ub={self.ub.tolist()})")
+        mask = "" if self.integer is None else f", {self.keyword}={bool(self.integer.all()) or self.integer.tolist()}"
+        lines.append(f"x = go.Variable({self.n}, lb={self.lb.tolist()}, ub={self.ub.tolist()}{mask})")
         formulas = _CALL.sub(r"go.\1(", f"{self.objective}, [{', '.join(self.constraints)}]")
         return "\n".join([*lines, f"problem = go.Problem({formulas}, sense={self.sense!r})"])
 
@@ -54,12 +63,14 @@ class Case:
 
     def _substitute(self, text, move, **data):
         objective, *constraints = (re.sub(r"\bx\b", text, old) for old in (self.objective, *self.constraints))
-        points = {name: move(old) for name in ("lb", "ub", "witness") if (old := getattr(self, name)) is not None}
+        names = ("lb", "ub", "witness", "window")
+        points = {name: move(old) for name in names if (old := getattr(self, name)) is not None}
         return replace(self, objective=objective, constraints=tuple(constraints), data=self.data | data, **points)
 
     def permuted(self, order):
         back = np.argsort(order)
-        return self._substitute(f"x[{order.tolist()}]", lambda point: point[back])
+        case = self._substitute(f"x[{order.tolist()}]", lambda point: point[..., back])
+        return case if self.integer is None else replace(case, integer=self.integer[back])
 
     def in_units(self, units):
         return self._substitute("(x / units)", lambda point: point * units, units=units)

@@ -80,6 +80,7 @@ class Values(NamedTuple):
     sides: np.ndarray  # the magnitude of the larger side
     equality: np.ndarray  # one flag per column of excess
     denominators: np.ndarray
+    log_arguments: np.ndarray
 
 
 class Formulas:
@@ -89,21 +90,19 @@ class Formulas:
         self._code, self._sign = compile(tree, "<case>", "eval"), case.sign
         self._names = _FUNCTIONS | case.data | {"divide": self._divide, "power": self._power}
         self._names |= {"log": self._log, "sqrt": lambda v: np.sqrt(self._inside(v))}
-        self._domains, self._denominators, self._has_log_of_zero = [], [], False
+        self._domains, self._denominators, self._log_arguments = [], [], []
 
     def _inside(self, v):
         self._domains.append((0.0, v, False))
         return np.maximum(v, 0.0)
 
     def _log(self, v):
-        self._has_log_of_zero |= bool(np.any(v <= 0))
+        self._log_arguments.append(v[0])
         return np.log(self._inside(v))
 
     def takes_log_of_zero(self, x):
         """NumPy may still come to a number there, as for exp(log(0)), but the formula has no value."""
-        self._has_log_of_zero = False
-        self(x)
-        return self._has_log_of_zero
+        return bool((self(x).log_arguments <= 0).any())
 
     def _divide(self, a, b):
         return a / (self._noted(b) if np.ndim(b) == 3 else b)
@@ -120,7 +119,7 @@ class Formulas:
     def __call__(self, points, factors=None):
         """With `factors`, each denominator is multiplied by its own."""
         points, self._factors = np.atleast_2d(points), factors
-        self._domains, self._denominators = [], []
+        self._domains, self._denominators, self._log_arguments = [], [], []
         self._names["x"] = points[None]
         objective, rows = eval(self._code, self._names)
         rows += self._domains
@@ -134,4 +133,5 @@ class Formulas:
             np.concatenate([nothing, *sides], axis=1),
             np.array(equality, dtype=bool),
             np.concatenate([nothing, *self._denominators], axis=1),
+            np.concatenate([nothing, *self._log_arguments], axis=1),
         )

@@ -38,10 +38,10 @@ _WELLS = (
 def generate(seed, family=None, tame=False):
     """The problem of a seed. A tame one has finite bounds, plain units and a feasible point that satisfies its rows."""
     with np.errstate(all="ignore"):
-        return _Author(np.random.default_rng(seed), tame).write(family)
+        return Author(np.random.default_rng(seed), tame).write(family)
 
 
-class _Author:
+class Author:
     """Writes formulas around an anchor, a point of the box that most of the constraints are made to keep."""
 
     def __init__(self, rng, tame):
@@ -266,6 +266,12 @@ class _Author:
         objective = self.plus(" + ".join(wells), self.pick(0.0, 1.0, -2.5))
         return Case("planted", "min", objective, (), self.data, self.lb.copy(), self.ub.copy(), self.anchor)
 
+    def offsets(self):
+        return 10.0 ** self.rng.integers(2, 7, self.n)
+
+    def units(self):
+        return 10.0 ** self.rng.integers(*self.pick((-3, 4), (-9, 10)), self.n)
+
     def disguise(self, case, boldness=1):
         """Type the problem with awkward bounds, origins and units."""
         if self.mischief(0.15 * boldness):
@@ -278,7 +284,7 @@ class _Author:
         if self.mischief(0.07 * boldness):
             case = case.with_huge_bounds(self.pick(1e6, 1e9, 1e20, 1e30), self.chance(0.4))
         if self.mischief(0.07 * boldness):
-            case = case.shifted(10.0 ** self.rng.integers(2, 7, self.n))
+            case = case.shifted(self.offsets())
         if self.mischief(0.08 * boldness):
-            case = case.in_units(10.0 ** self.rng.integers(*self.pick((-3, 4), (-9, 10)), self.n))
+            case = case.in_units(self.units())
         return case.times(10.0 ** int(self.rng.integers(-9, 10))) if self.mischief(0.08 * boldness) else case

@@ -8,20 +8,10 @@ import numpy as np
 
 import globopt as go
 from fuzzing.landscape import Landscape
+from fuzzing.lattice import Lattice
+from globopt.options import METHODS
 
 VERDICTS = ("crash", "wrong", "unsolved", "refused", "ok")  # worst first
-METHODS = (
-    "auto",
-    "box",
-    "projection",
-    "sam",
-    "bbp",
-    "conical",
-    "dinkelbach",
-    "charnes_cooper",
-    "ratio_simplex",
-    "convex",
-)
 PUBLISHED = ("sam", "bbp", "conical")
 _ANSWERS = ("optimal", "infeasible", "unbounded", "unattained", "undefined")
 
@@ -45,7 +35,8 @@ def examine(case, all_options, peer=None):
     ``peer`` maps a case to a promising point, or to None.
     """
     findings, answers, problem = [], [], None
-    for options in all_options:
+    for given in all_options:
+        options = given | case.options
         try:
             problem = problem or case.build()
             answers.append((options, problem.solve(verbose=False, **options)))
@@ -61,7 +52,7 @@ def examine(case, all_options, peer=None):
 
 
 def judge(case, answers, peer=None):
-    land = Landscape(case)
+    land = Landscape(case) if case.integer is None else Lattice(case)
     land.explore()
     points = [result.x for _, result in answers if result.x is not None and result.status != "undefined"]
     if points:
@@ -83,6 +74,8 @@ def judge(case, answers, peer=None):
             findings.append(Finding("wrong", lie[0], options, f"{told}; {lie[1]}"))
         elif result.status not in _ANSWERS and not options.get("published"):
             findings.append(Finding("unsolved", str(result.status), options, told))
+        elif result.status == "undefined" and case.integer is not None and land.has_only_repelling_poles():
+            findings.append(Finding("unsolved", "undefined at a zero that repels", options, told))
     if not any(finding.verdict == "wrong" for finding in findings):
         findings += itertools.islice(_disagreements(land, answers), 1)
     return findings
@@ -102,8 +95,13 @@ def _lies(land, result):
         yield "no point", ""
     if x is not None and not ((case.lb <= x) & (x <= case.ub)).all():
         yield "point out of bounds", ""
+    if case.integer is not None:
+        yield from _fractions(case, result)
     if status == "undefined":
-        yield from _false_pole(land, x)
+        if case.skips_undefined:
+            yield "false undefined", "such points were to be skipped"
+        if case.integer is None or not land.excuses_undefined(x):
+            yield from _false_pole(land.relaxation, x)
         return
     if x is not None:
         if land.violation(x) > 1.01:
@@ -118,10 +116,17 @@ def _lies(land, result):
         if bound > land.cost + slack:
             kind = "false infeasible" if status == "infeasible" else "false bound"
             yield kind, f"{_shown(land.x)} is feasible with value {case.sign * land.cost!r}"
-    if land.pole is not None and status in ("optimal", "unattained", "infeasible") and not land.repels(land.pole):
-        yield "missed zero denominator", f"at the feasible point {_shown(land.pole)}"
+    if status in ("optimal", "unattained", "infeasible") and not case.skips_undefined:
+        for kind, point in land.undefined_points():
+            yield f"missed {kind}", f"at the feasible point {_shown(point)}"
     if status in ("unbounded", "unattained"):
         yield from _false_ray(land, result)
+
+
+def _fractions(case, result):
+    for name, vector in (("point", result.x), ("ray", result.ray)):
+        if vector is not None and (vector != np.round(vector))[case.integer].any():
+            yield f"fractional {name}", str(_shown(vector))
 
 
 def _false_pole(land, x):
@@ -155,7 +160,10 @@ def _false_ray(land, result):
         values = land.blur(start)
         if not values.denominators.size and not case.uses("log") and np.isfinite(case.ub - case.lb).all():
             yield f"false {result.status}", "the objective is continuous and the box is finite"
+        if case.integer is not None and case.integer.all():
+            yield f"false {result.status}", "whole points cannot close in on an edge"
         return
+    land = land.relaxation
     ray = result.ray / np.abs(result.ray / land.unit).max()
     reach = max(1.0, np.abs(start / land.unit).max())
     path = start + reach * np.array([1e1, 1e2, 1e4, 1e6, 1e8])[:, None] * ray

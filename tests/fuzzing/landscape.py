@@ -34,6 +34,11 @@ class Landscape:
         self.cost_size = float(self._typical(np.abs(self._values.cost[:, None]))[0])
         self.denominator_size = self._typical(np.abs(self._values.denominators))
 
+    @property
+    def relaxation(self):
+        """The landscape in which no variable need be whole."""
+        return self
+
     @staticmethod
     def _typical(magnitudes):
         ordered = np.sort(np.where(np.isfinite(magnitudes[:200]), magnitudes[:200], 0.0), axis=0)
@@ -68,8 +73,8 @@ class Landscape:
             self.x, self.cost = points[best], float(costs[best])
         return costs
 
-    def _is_off_poles(self, values):
-        return (np.abs(values.denominators) > _ON_POLE * self.denominator_size).all(axis=1)
+    def _is_off_poles(self, values, margin=_ON_POLE):
+        return (np.abs(values.denominators) > margin * self.denominator_size).all(axis=1)
 
     def _is_on_equalities(self, x):
         """A small miss is not enough: ``y**2 == 0`` misses by 1e-16 at a distance of 1e-8."""
@@ -101,12 +106,12 @@ class Landscape:
         return table[:, 0], np.where(np.isfinite(slopes), slopes, 0.0).transpose(0, 2, 1)
 
     def restore(self, points, steps=7):
-        """Move the points onto the rows that they miss, and offer them."""
+        """Move the points onto the rows that they miss, offer them, and return them."""
         points, equality = self.clip(np.atleast_2d(points)), self._values.equality
         held, free = equality, np.ones(points.shape) * (self.case.lb < self.case.ub)
         for _ in range(steps):
             if np.isfinite(self.offer(points)).all() or not len(equality):
-                return
+                return points
             table, slopes = self.slopes(points)
             excess = np.clip(np.where(np.isnan(table[:, 1:]), 0.0, table[:, 1:]), -1e9, 1e9)
             held = held | (excess > 0)
@@ -116,6 +121,7 @@ class Landscape:
             points = self.clip(moved)
             free = free * (points == moved)
         self.offer(points)
+        return points
 
     def polish(self, start):
         equality, memo = self._values.equality, {}
@@ -153,16 +159,21 @@ class Landscape:
         steps = self.rng.normal(size=shape) * (self.rng.random(shape) < 0.7) * 10 ** self.rng.uniform(-6, 0, (200, 1))
         self.offer(self.clip(x + steps * self.unit))
 
-    def repels(self, pole):
+    def repels(self, pole, margin=_ON_POLE):
         """Whether the feasible points around a pole, if there are any, grow worse as they close in on it."""
         steps = self.rng.normal(size=(300, self.case.n)) * (self.rng.random((300, self.case.n)) < 0.7) * self.unit
         least = []
         for distance in (1e-4, 1e-7, 1e-10):
             values = self.formulas(self.clip(pole + distance * steps))
-            usable = (self.misses(values) <= 0).all(axis=1) & self._is_off_poles(values)
+            usable = (self.misses(values) <= 0).all(axis=1) & self._is_off_poles(values, margin)
             least.append(np.where(usable & ~np.isnan(values.cost), values.cost, np.inf).min())
         earlier = abs(least[1] - least[0]) if least[0] < np.inf else 0.0  # far out, no sample may meet an equation
         return least[2] == np.inf or least[2] - least[1] > 0.5 * earlier + 1e-6 * self.cost_size
+
+    def undefined_points(self):
+        """Yield (what vanishes, where) for the known points that rule out any status but ``undefined``."""
+        if self.pole is not None and not self.repels(self.pole):
+            yield "zero denominator", self.pole
 
     def blur(self, x, distance=1e-13):
         """The values at points that differ from x by little more than round-off."""

@@ -6,6 +6,7 @@ import os
 from typing import NamedTuple
 
 from fuzzing.generator import generate
+from fuzzing.integer_generator import generate_with_integers
 from fuzzing.judge import Finding, examine, runs
 
 _BATCH = 500
@@ -21,13 +22,18 @@ class Outcome(NamedTuple):
         return self.findings[0].verdict if self.findings else "ok"
 
 
+def case_of(seed, integers=False):
+    return generate_with_integers(seed) if integers else generate(seed)
+
+
 def report(seed, case, findings):
     """A script that shows the first finding."""
     lines = [f"# seed {seed} ({case.family})"]
     for verdict, kind, options, detail in findings:
         method = options.get("method", "") + " published" * options.get("published", False)
         lines.append(f"# {verdict.upper()} [{method}] {kind}: {detail}")
-    options = ", ".join(f"{name}={value!r}" for name, value in findings[0].options.items()) if findings else ""
+    given = (findings[0].options if findings else {}) | case.options
+    options = ", ".join(f"{name}={value!r}" for name, value in given.items())
     return "\n".join([*lines, case.script(), f"print(problem.solve({options}))", ""])
 
 
@@ -43,10 +49,12 @@ def _announced(all_options, pipe):
         yield options
 
 
-def _work(seeds, use_scip, limits, pipe):
+def _work(seeds, integers, use_scip, limits, pipe):
     """Before each step that might never return, tell the parent what it is: a solve's options, or None for SCIP."""
 
     def peer(case):
+        if integers and case.integer.all():  # enumeration needs no help
+            return None
         pipe.send(None)
         return scip_point(case)
 
@@ -55,21 +63,21 @@ def _work(seeds, use_scip, limits, pipe):
     for seed in seeds:
         all_options = _announced(runs(published=seed % 10 == 0, **limits), pipe)
         try:
-            findings, answers = examine(generate(seed), all_options, peer if use_scip else None)
+            findings, answers = examine(case_of(seed, integers), all_options, peer if use_scip else None)
         except Exception as error:
             findings, answers = [Finding("crash", "the judge failed", {}, repr(error))], []
         statuses = {options["method"]: str(result.status) for options, result in answers if "published" not in options}
         pipe.send(Outcome(seed, findings, statuses))
 
 
-def survey(seeds, use_scip=True, patience=120.0, **limits):
+def survey(seeds, use_scip=True, patience=120.0, integers=False, **limits):
     """Yield the Outcome of each seed. A step that is silent for ``patience`` seconds has hung."""
     context, seeds = multiprocessing.get_context("fork"), list(seeds)
-    without_scip = functools.partial(survey, use_scip=False, patience=patience, **limits)
+    without_scip = functools.partial(survey, use_scip=False, patience=patience, integers=integers, **limits)
     while seeds:
         receiver, sender = context.Pipe(duplex=False)
         batch, step = seeds[:_BATCH], {}
-        child = context.Process(target=_work, args=(batch, use_scip, limits, sender))
+        child = context.Process(target=_work, args=(batch, integers, use_scip, limits, sender))
         child.start()
         sender.close()
         try:

@@ -106,7 +106,11 @@ def solve(case, seconds=1e20, nodes=-1):
     model.freeProb()
     model.createProbBasic()
     model.setParams({"limits/time": seconds, "limits/totalnodes": nodes})
-    xs = [model.addVar(lb=max(lo, -1e20), ub=min(hi, 1e20)) for lo, hi in zip(case.lb, case.ub, strict=True)]
+    kinds = ["I" if case.integer is not None and case.integer[j] else "C" for j in range(case.n)]
+    xs = [
+        model.addVar(lb=max(lo, -1e20), ub=min(hi, 1e20), vtype=kind)
+        for lo, hi, kind in zip(case.lb, case.ub, kinds, strict=True)
+    ]
     names = _FUNCTIONS | case.data | {"x": np.array([_Term(model, v) for v in xs])}
     for text in case.constraints:
         relation = next(relation for relation in ("<=", ">=", "==") if relation in text)
