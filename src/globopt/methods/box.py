@@ -9,32 +9,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from globopt._core.codes import ABOVE, Op, Outcome, Stop
+from globopt._core.ledger import Ledger
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.relax.relaxation import MOST_COEFFICIENTS, Relaxation
+from globopt._core.relax.row_products import RowProducts
 from globopt._core.search.boxes import BoxSearch
 from globopt._core.search.branching import split_nodes
 from globopt._core.search.frontier import Frontier
 from globopt._core.search.simplex_cells import VertexPool
 from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
 from globopt.methods.shared.rays import unbounded_along
-from globopt.methods.shared.root import narrow_root, open_nodes
+from globopt.methods.shared.root import follow_rays, narrow_root, open_nodes
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import apply, reveal_convex_ratios
 from globopt.structure.refusal import Refusal, no_bound
+from globopt.structure.rules.integers import open_norms, separate_diagonals, with_integers_at
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
-from globopt._core.relax.row_products import RowProducts
-from globopt.structure.rules.integers import open_norms, separate_diagonals
 from globopt.tolerances import ENCLOSING_MARGIN
 
 _NODES_ALONE = 200  # before other threads are worth starting
-import os
-K=lambda n,d: float(os.environ.get(n,d))
-_FIRST_NODES, _GROWTH = int(K("RESTART",100)), int(K("GROWTH",8))  # with integers: when a restart is considered
+_FIRST_NODES, _GROWTH = 100, 8  # with integers: the nodes after which a restart is considered, and their growth
+_MUCH_BETTER = 0.7  # of the root's gap: what a new incumbent must leave of it
+_WELL_UNDER_WAY = 0.5  # of the gap that it leaves: a tree that is down to this is kept
 _SMALL_ENTRY = 1e-6  # of the largest: left out of a ray through the incumbent
 _SPARE_REACH = 1e-6  # of the first simplex, in widths
 
@@ -97,31 +99,41 @@ def _search_with_restarts(task: Task, at_ends: list[int], most_nodes: int | None
             return root
         if isinstance(pools := simplex_pools(task, root), Refusal):
             return pools
-        tape, tree, fun, bound = root, _Tree(task, root, pools, at_ends, tree), ledger.fun, ledger.bound
+        tape, tree, at_root = root, _Tree(task, root, pools, at_ends, tree), (ledger.fun, ledger.bound)
         while True:
             stop, nodes = tree.grow(int(min(nodes, last_node - ledger.nit))), nodes * _GROWTH
-            if K("V",0): print("   ", tree._searchers[0].stats(), ledger.fun, ledger.bound, ledger.clock.seconds())
-            is_much_better = ledger.fun < fun and not ledger.fun - bound > K("WORTHR",0.7) * (fun - bound)
-            if is_much_better and stop in (Stop.BUDGET, Stop.STUCK, Stop.ENDLESS) and ledger.nit < last_node:
+            may_go_on = stop in (Stop.BUDGET, Stop.STUCK, Stop.ENDLESS) and ledger.nit < last_node
+            if may_go_on and _restart_pays(ledger, *at_root):
                 break
-            if stop != Stop.BUDGET or ledger.nit >= last_node:
+            if not (may_go_on and stop == Stop.BUDGET):
                 return _ending(task, tape, stop)
+
+
+def _restart_pays(ledger: Ledger, fun: float, bound: float) -> bool:
+    """Given the incumbent and the bound at the root."""
+    if ledger.fun == fun or bound == -math.inf:
+        return fun == math.inf > ledger.fun
+    left = ledger.fun - bound
+    return left <= _MUCH_BETTER * (fun - bound) and ledger.fun - ledger.bound >= _WELL_UNDER_WAY * left
 
 
 def _ending(task: Task, tape: Tape, stop: int) -> Verdict | Refusal:
     ledger = task.ledger
     if stop == Stop.ENDLESS or (stop == Stop.STUCK and ledger.bound == -math.inf):
         x = ledger.x
-        verdict = (
-            None
-            if x is None
-            else unbounded_along(task, (x,), (x, np.where(abs(x) > _SMALL_ENTRY * abs(x).max(), x, 0.0)))
-        )
-        if verdict is not None:
-            return verdict
+        if x is not None:
+            rays = x, np.where(abs(x) > _SMALL_ENTRY * abs(x).max(), x, 0.0)
+            if verdict := unbounded_along(task, (x,), rays) or _unbounded_with_integers_fixed(task, x):
+                return verdict
         for node in open_nodes(tape):
             return no_bound(tape, node)
     return Verdict(stop if stop != Stop.ENDLESS else Stop.STUCK)
+
+
+def _unbounded_with_integers_fixed(task: Task, x: Floats) -> Verdict | None:
+    """The relaxation's rays may need fractions, where those from the incumbent do not."""
+    fixed = with_integers_at(task.ledger.tape, x) if task.tape.has_integers else None
+    return None if fixed is None else follow_rays(task.on(fixed))
 
 
 class _Tree:
@@ -137,7 +149,7 @@ class _Tree:
 
     def _add_searcher(self, teacher: BoxSearch | None) -> None:
         tape, ledger = self._tape, self._task.ledger
-        separators = [RowProducts(tape)] if tape.has_integers and K("RLT",1) else []
+        separators = [RowProducts(tape)] if tape.has_integers else []
         self._searchers.append(
             BoxSearch(tape, ledger, local_solver(tape, ledger), self._pools, self._at_ends, separators)
         )

@@ -6,14 +6,13 @@ import math
 from typing import TYPE_CHECKING
 
 from globopt._core.codes import Outcome, Stop
-from globopt._core.tape.analysis import analyse
 from globopt._core.tape.ops import POLYHEDRAL
 from globopt._typing import Floats
 from globopt.methods import box, convex
 from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Method, Plan, Task, Verdict
-from globopt.structure.draft import Draft
 from globopt.structure.refusal import Refusal
+from globopt.structure.rules.integers import with_integers_at
 from globopt.subproblems.solvers import convex_solver
 
 if TYPE_CHECKING:
@@ -74,13 +73,9 @@ def _make_exact(task: Task, x: Floats, *, has_cost: bool = True) -> None:
     ledger, tape, whole = task.ledger, task.tape, task.tape.rounded(x)
     if ledger.submit(x) or ledger.fun <= tape.values(whole)[tape.objective] or len(tape.integers()) == tape.n:
         return
-    draft = Draft(tape)
-    for j in tape.integers():
-        draft.graph.constrain(j, whole[j], whole[j])
-    draft.commit()
-    if analyse(draft.tape):
-        solver = convex_solver(draft.tape, ledger.clock)
-        solver.minimize([draft.tape.objective] * has_cost, [1.0] * has_cost)
+    if (fixed := with_integers_at(tape, x)) is not None:
+        solver = convex_solver(fixed, ledger.clock)
+        solver.minimize([fixed.objective] * has_cost, [1.0] * has_cost)
         task.offer(solver)
 
 

@@ -419,7 +419,13 @@ def _refuse(keyword: str, wanted: Any) -> None:
 
 
 def _restore_variable(
-    identity: Identity, shape: tuple[int, ...], lb: Floats, ub: Floats, name: str, index: Any, integer: Mask | None = None
+    identity: Identity,
+    shape: tuple[int, ...],
+    lb: Floats,
+    ub: Floats,
+    name: str,
+    index: Any,
+    integer: Mask | None = None,
 ) -> Variable:
     """Return the one object that stands for a pickled variable in this process."""
     with _pickled_lock:

@@ -26,9 +26,8 @@ Lines = list[tuple[str, str]]
 def explain(model: Model) -> str:
     rows = sum(constraint.size for constraint in model.constraints)
     goal = "minimise" if model.sense == "min" else "maximise"
-    lines = [
-        ("problem", f"{goal} {model.objective}, with {_count(model.size, 'variable')} and {_count(rows, 'constraint')}")
-    ]
+    variables = _count(model.size, "variable") + f" ({len(model.integers):,} integer)" * bool(len(model.integers))
+    lines = [("problem", f"{goal} {model.objective}, with {variables} and {_count(rows, 'constraint')}")]
     with np.errstate(all="ignore"):
         try:
             lines += _analysis(model, Frame())
@@ -80,7 +79,7 @@ def _plans(task: Task) -> Lines:
     lines = [("class", first.kind), ("rank", str(first.rank))]
     lines += [("nonconvex", "; ".join(terms))] * bool(terms)
     lines += [("method", first.method), ("why", first.reason)]
-    if first.rank and (second := next(options, None)) is not None:
+    if (first.rank or tape.has_integers) and (second := next(options, None)) is not None:
         lines.append(("otherwise", f"{second.method}: {second.reason}"))
     if is_hasty:
         lines.append(("note", f"the analysis was cut short after {_SECONDS:g} s, and a solve may choose otherwise"))

@@ -21,7 +21,7 @@ from globopt.structure.rules.disguises import (
     square_norm_constraints,
     straighten,
 )
-from globopt.structure.rules.integers import straighten_binaries
+from globopt.structure.rules.integers import shrink_big_coefficients, straighten_binaries
 from globopt.structure.rules.quadratics import gather_quadratics, share_products
 from globopt.structure.rules.ratios import clear_ratio_constraints, merge_ratios
 
@@ -61,8 +61,8 @@ def simplify(draft: Draft, *, allow_products: bool) -> bool:
     reveal_log_sum_exps(draft)
     share_products(draft)
     draft.commit()
-    is_open = analyse(draft.tape) and apply(straighten, draft)
-    return is_open and (not draft.tape.has_integers or apply(straighten_binaries, draft))
+    rules = (straighten, straighten_binaries, shrink_big_coefficients) if draft.tape.has_integers else (straighten,)
+    return analyse(draft.tape) and all(apply(rule, draft) for rule in rules)
 
 
 def use_signs(draft: Draft, *, allow_products: bool) -> bool:

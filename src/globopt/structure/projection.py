@@ -54,7 +54,9 @@ def project(tape: Tape) -> Projection | Refusal:
     seeds = {node for node in terms if tape.nonconvex_sides(node) or tape.needs(node) == BELOW | ABOVE}
     cut = _Cut.around(tape, curved, seeds)
     if cut is None:
-        return Refusal(f"The nonconvex terms and the integers come to more than {_MOST_COORDINATES} variables or linear forms.")
+        return Refusal(
+            f"The nonconvex terms and the integers come to more than {_MOST_COORDINATES} variables or linear forms."
+        )
     if not cut.size:
         return Refusal("The nonconvex terms hold only fixed variables, so there is nothing to project onto.")
     smooth = {node for node in terms if kinds[node] not in POLYHEDRAL}

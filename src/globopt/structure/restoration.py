@@ -81,7 +81,9 @@ def _jacobian(tape: Tape, x: Floats, nodes: list[int]) -> Matrix | None:
     return Matrix(row, column, value, len(nodes), tape.n)
 
 
-def _step(slopes: Matrix, residuals: Floats, x: Floats, scales: Floats, lower: Floats, upper: Floats, held: list[int]) -> Floats:
+def _step(
+    slopes: Matrix, residuals: Floats, x: Floats, scales: Floats, lower: Floats, upper: Floats, held: list[int]
+) -> Floats:
     """The least relative change that removes the residuals, without the entries that it would push out of bounds."""
     units, step = np.where(x == 0, np.minimum(scales, np.abs(x).max() or 1.0), np.abs(x)), np.zeros(len(x))
     units[held] = 0.0

@@ -1,14 +1,14 @@
 """Linear inequalities that enclose the graph of each kind of node."""
 
 cimport cython
-from libc.math cimport INFINITY, copysign, fabs, floor, isfinite, isnan, log
+from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, log
 
 from globopt._core.base.interval cimport Interval, between, clamped
 from globopt._core.base.tolerances cimport FORMULA_ERROR, NEARLY_WHOLE, ROUNDING
 from globopt._core.relax.cuts cimport GLOBAL, LOCAL, Cuts
 from globopt._core.relax.switches cimport find_switches
-from globopt._core.base.knobs cimport KNOB
 from globopt._core.tape.curves cimport Curve, Line, curve_support, curve_value
+from globopt._core.tape.lattice cimport first_from, last_to
 from globopt._core.tape.ops cimport (
     ABOVE,
     ABS,
@@ -73,7 +73,7 @@ cdef int support_with_integers(
         return False
     if not self.switches.empty() and self.switches[u].binary >= 0:
         perspective(self.tape, j, sign, self.switches[u], z, lo, hi, cuts)
-    elif u < self.tape.n and self.tape.lattice[u].step > 0.0 and KNOB("CHORD", 1):
+    elif self.tape.lattice[u].step > 0.0:
         chord(self.tape, j, sign, z, lo, hi, cuts)
     if <int>cuts.rhs.size() == count:
         return False
@@ -105,20 +105,26 @@ cdef int perspective(
     cuts.put(j, sign)
     cuts.put(u, -line.slope)
     cuts.put(switch.binary, -lift if switch.off else lift)
-    return cuts.close(j, line.intercept + (0.0 if switch.off else lift - ROUNDING * (lift + fabs(line.intercept))), LOCAL)
+    if not switch.off:
+        line.intercept += lift - ROUNDING * (lift + fabs(line.intercept))
+    return cuts.close(j, line.intercept, LOCAL)
 
 
-cdef int chord(Tape tape, int j, double sign, const double* z, const double* lo, const double* hi, Cuts cuts) except -1 nogil:
-    """A convex curve of an integer lies above each chord between neighbours, at all whole numbers."""
+cdef int chord(
+    Tape tape, int j, double sign, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    """A convex curve lies above a chord everywhere but between its ends, where an argument in steps has no value."""
     cdef int u = tape.arg[tape.start[j]]
-    cdef double left = floor(z[u]), a, b, reach = max(left - lo[u], hi[u] - left)
-    if not (lo[u] <= left < hi[u] and NEARLY_WHOLE < z[u] - left < 1.0 - NEARLY_WHOLE):
+    cdef double left = last_to(&tape.lattice[u], z[u]), right = first_from(&tape.lattice[u], z[u]), a, b, slope, error
+    if not lo[u] <= left < z[u] < right <= hi[u]:
         return 0
-    a, b = sign * curve_value(tape.curve(j), left), sign * curve_value(tape.curve(j), left + 1.0)
+    a, b = sign * curve_value(tape.curve(j), left), sign * curve_value(tape.curve(j), right)
+    slope = (b - a) / (right - left)
+    # The slope's error grows with the distance, so an endless range leaves no cut.
+    error = FORMULA_ERROR * (fabs(a) + fabs(b)) * (1.0 + (hi[u] - lo[u] + fabs(left)) / (right - left))
     cuts.put(j, sign)
-    cuts.put(u, a - b)
-    # The slope's error grows with the distance, and an endless range leaves no cut.
-    return cuts.close(j, a - (b - a) * left - FORMULA_ERROR * (fabs(a) + fabs(b)) * (reach + fabs(left) + 1.0), LOCAL)
+    cuts.put(u, -slope)
+    return cuts.close(j, a - slope * left - error, LOCAL)
 
 
 cdef bint ignores_ranges(Tape tape, int j) noexcept nogil:

@@ -5,7 +5,6 @@ from libc.math cimport fabs, isfinite
 from libcpp.vector cimport vector
 
 from globopt._core.base.interval cimport between
-from globopt._core.base.knobs cimport KNOB
 from globopt._core.base.tolerances cimport FORMULA_ERROR
 from globopt._core.relax.cuts cimport LOCAL, NO_TERM, Cuts, Separator
 from globopt._core.relax.envelopes cimport Plane, mccormick
@@ -14,7 +13,8 @@ from globopt._core.tape.tape cimport Tape
 
 cdef int LONGEST_ROW = 50
 cdef size_t MOST_PAIRS = 5000
-cdef double WORTH_A_CUT = 1e-3  # of the products' errors in it
+cdef double WORTH_A_CUT = 0.2  # of the errors of its products
+cdef double LEAST_DEPTH = 1e-6  # of its terms
 
 
 @cython.final
@@ -51,9 +51,6 @@ cdef class RowProducts(Separator):
                 for term in terms:
                     self.products.push_back(partners[factor].get(term, -1))
 
-    def __len__(self):
-        return self.row.size()
-
     cdef int separate(self, const double* z, const double* lo, const double* hi, Cuts found) except -1 nogil:
         cdef int pair, k, j, y, x, side
         cdef double miss, errors
@@ -65,7 +62,7 @@ cdef class RowProducts(Separator):
                     miss = z[self.products[self.first[pair] + k]] - z[x] * z[y]
                     errors += fabs(self.tape.coef[self.tape.start[j] + k] * miss)
             for side in range(4 if errors > 0.0 else 0):
-                self.multiply(pair, 1.0 - 2.0 * (side & 1), 1.0 - (side & 2), KNOB("RLTW", 0.03) * errors, z, lo, hi, found)
+                self.multiply(pair, 1.0 - 2.0 * (side & 1), 1.0 - (side & 2), WORTH_A_CUT * errors, z, lo, hi, found)
         return 0
 
     cdef int multiply(
@@ -74,7 +71,8 @@ cdef class RowProducts(Separator):
     ) except -1 nogil:
         """way * (row - its limit) * sign * (factor - its end) >= 0, if the point misses that by more than `worth`."""
         cdef int k, x, product, j = self.row[pair], y = self.factor[pair], count = cuts.rhs.size()
-        cdef double limit = self.tape.lower[j] if way > 0.0 else self.tape.upper[j], end = lo[y] if sign > 0.0 else hi[y]
+        cdef double limit = self.tape.lower[j] if way > 0.0 else self.tape.upper[j]
+        cdef double end = lo[y] if sign > 0.0 else hi[y]
         cdef double a, constant = way * sign * (self.tape.param[j] - limit), rhs = constant * end
         cdef double reach = max(-lo[y], hi[y]), size = fabs(self.tape.param[j]) + fabs(limit)
         cdef Plane plane
@@ -96,6 +94,6 @@ cdef class RowProducts(Separator):
                 cuts.truncate(count)
                 return 0
         if cuts.close(NO_TERM, rhs - FORMULA_ERROR * size * reach, LOCAL):
-            if not cuts.violation(count, z) > max(worth, KNOB("RLTA", 1e-6) * size * reach):
+            if not cuts.violation(count, z) > max(worth, LEAST_DEPTH * size * reach):
                 cuts.truncate(count)
         return 0

@@ -1,5 +1,5 @@
-"""The box method's part in the search: a cell is a range for each nonconvex direction, a decided argument for some
-maxima, and a simplex for each function that does not separate. Its bound is the linear relaxation."""
+"""The box method's part in the search: a cell is a range for each nonconvex direction and each integer, a decided
+argument for some maxima, and a simplex for each function that does not separate. Its bound is the linear relaxation."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
@@ -18,10 +18,9 @@ from globopt._core.search.diving cimport Diver
 from globopt._core.search.frontier cimport Node, Subdivision, payload
 from globopt._core.search.integer_branching cimport NO_VALUE, SPLIT, Descent, IntegerBranching
 from globopt._core.search.simplex_cells cimport SimplexCell
-from globopt._core.tape.lattice cimport first_from, last_to
+from globopt._core.tape.lattice cimport Lattice, first_from, last_below
 from globopt._core.tape.ops cimport LINEAR, MAX
 from globopt._core.tape.ranges cimport propagate, round_range
-from globopt._core.base.knobs cimport KNOB
 from globopt._core.tape.tape cimport Tape
 
 cdef int LONG_SUM = 16  # longer sums cost more to propagate at every node than they give
@@ -30,6 +29,11 @@ cdef int MOST_ROUNDS = 60
 cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
 cdef int MOST_ENDLESS_SPLITS = 3000
 cdef int MOST_FRUITLESS = 3000  # nodes in a row whose LP failed or showed no error
+cdef int ROUNDS_AT_A_FRACTION = 2  # of cuts; more must be worth their share of the gap
+cdef int EARLY_NODES = 50  # each has its point rounded, and then one in a stride
+cdef int ROUNDING_STRIDE = 8
+cdef int ENDLESS_STRIDE = 64  # an integer without a bound is common, so only one of so many splits counts as endless
+cdef double PAST_A_STEP = 1e-3  # of a step: a bound that is so far past one is clearly past it
 cdef double WORTH_A_CUT = 1e-4  # of the best cut's gain
 cdef double WORTH_ASKING = 0.5  # of a node's gap: with larger errors in its terms, a split comes before the oracle
 cdef double WORTH_WAITING = 0.1  # of that gap: a node that is further above the least bound may never need the oracle
@@ -62,6 +66,7 @@ cdef class BoxSearch(Subdivision):
     cdef Branching branching
     cdef IntegerBranching integers  # None without integers, as is the diver
     cdef Diver diver
+    cdef Lattice steps  # of the objective
     cdef Descent descent  # of the next child
     cdef LocalSolver local
     cdef Oracle oracle  # with one, the tape is a projection of the ledger's, and its points are not offered
@@ -92,7 +97,7 @@ cdef class BoxSearch(Subdivision):
         self.cells = [SimplexCell(pool, self.relaxation) for pool in pools]
         if not tape.whole.empty():
             self.integers = IntegerBranching(self.branching, ledger.tape if oracle is None else tape)
-            self.diver = Diver(self.integers, ledger, local)
+            self.diver, self.steps = Diver(self.integers, ledger, local), tape.lattice[tape.objective]
         self.tracked = sorted({*self.branching.candidates, *(range(tape.n) if tape.n <= FEW_VARIABLES else tape.whole)})
         self.maxima = [j for j in self.branching.nonconvex if tape.op[j] == MAX]
         self.decisions.assign(self.maxima.size(), -1)
@@ -101,7 +106,7 @@ cdef class BoxSearch(Subdivision):
             for j in range((<SimplexCell>cell).pool.dimension + 1):
                 self.decisions.push_back(j)
         for j in range(tape.n, tape.size):
-            if tape.op[j] != LINEAR or tape.start[j + 1] - tape.start[j] <= KNOB("LONG", 16) or (
+            if tape.op[j] != LINEAR or tape.start[j + 1] - tape.start[j] <= LONG_SUM or (
                 not tape.affine[j] and tape.arg[tape.start[j] + LONG_SUM] >= tape.n
             ):
                 self.propagated.push_back(j)
@@ -112,9 +117,6 @@ cdef class BoxSearch(Subdivision):
         """Take over the pseudo-costs of a search on a tape with the same nodes."""
         if self.integers is not None and other.integers is not None and self.tape.size == other.tape.size:
             self.integers.gains, self.integers.counts = other.integers.gains, other.integers.counts
-
-    def stats(self):
-        return self.nodes, self.relaxation.lp.pivots, self.diver.pivots, self.integers.probe_pivots, self.relaxation.lp.n, self.relaxation.lp.m
 
     cdef Layout layout(self, char* data, int cuts, int entries) noexcept nogil:
         cdef Layout at
@@ -139,7 +141,8 @@ cdef class BoxSearch(Subdivision):
         )
         cdef char* data = payload(self.new_child(parent, size))
         cdef Layout at = self.layout(data, cuts, entries)
-        (<Header*>data)[0] = Header(parent.serial if parent != NULL else -2, cuts, entries, parent != NULL, self.descent)
+        cdef long long serial = parent.serial if parent != NULL else -2
+        (<Header*>data)[0] = Header(serial, cuts, entries, parent != NULL, self.descent)
         for i in range(<int>self.tracked.size()):
             at.ranges[2 * i] = self.relaxation.lo[self.tracked[i]]
             at.ranges[2 * i + 1] = self.relaxation.hi[self.tracked[i]]
@@ -185,7 +188,7 @@ cdef class BoxSearch(Subdivision):
             place += (<SimplexCell>self.cell_pointers[i]).corners.size()
         j = self.tape.objective
         hi[j] = min(hi[j], self.level())
-        if lo[j] > hi[j] or not propagate(self.tape, self.propagated, lo, hi, 3):
+        if lo[j] > hi[j] or not propagate(self.tape, self.propagated, lo, hi, 3 if self.integers is None else 2):
             return 0
         self.relaxation.load_ranges()
         if cold:
@@ -215,25 +218,13 @@ cdef class BoxSearch(Subdivision):
 
     cdef double level(self) noexcept nogil:
         """The objective of every better point is at most this. One that moves in steps must gain a whole step."""
-        cdef double fun = self.ledger.fun, level
-        if self.integers is None or self.tape.lattice[self.tape.objective].step == 0.0:
-            return fun
-        level = last_to(&self.tape.lattice[self.tape.objective], fun)
-        if level >= fun - CUTOFF_MARGIN * fabs(fun):
-            level = last_to(&self.tape.lattice[self.tape.objective], level - 0.5 * self.tape.lattice[self.tape.objective].step)
-        return min(level, fun)
+        return last_below(&self.steps, self.ledger.fun) if self.steps.step > 0.0 else self.ledger.fun
 
     cdef double cutoff(self) noexcept nogil:
-        """A cell whose LP reaches this is settled."""
-        cdef double level = self.level()
-        if level == self.ledger.fun:
+        """A cell whose LP reaches this is settled, once its bound is raised to the next step."""
+        if self.steps.step == 0.0:
             return self.ledger.cutoff
-        return min(self.ledger.cutoff, level + 1e-3 * self.tape.lattice[self.tape.objective].step)
-
-    cdef void raise_bound(self, Node* node, double bound) noexcept nogil:
-        if self.integers is not None and self.tape.lattice[self.tape.objective].step > 0.0:
-            bound = max(bound, first_from(&self.tape.lattice[self.tape.objective], bound))
-        node.bound = max(node.bound, bound)
+        return min(self.ledger.cutoff, self.level() + PAST_A_STEP * self.steps.step)
 
     cdef int bound(self, Node* node) except -1 nogil:
         self.nodes += 1
@@ -288,8 +279,9 @@ cdef class BoxSearch(Subdivision):
         self.progress, self.lp_bound = 0.0, node.bound
         for turn in range(MOST_ROUNDS + 1):
             self.outcome = self.relaxation.solve(self.cutoff())
-            self.lp_bound = max(self.lp_bound, self.relaxation.bound)
-            self.raise_bound(node, self.lp_bound)
+            node.bound = self.lp_bound = max(self.lp_bound, self.relaxation.bound)
+            if self.steps.step > 0.0:
+                node.bound = max(node.bound, first_from(&self.steps, node.bound))
             if node.bound >= self.ledger.cutoff or self.outcome == STOPPED:
                 return 0
             if self.outcome == CUT_OFF or self.outcome == INFEASIBLE:  # by less than the rounding of the cutoff
@@ -305,8 +297,9 @@ cdef class BoxSearch(Subdivision):
                 return 0
             if self.branching.total_gain < min(WORTH_A_ROUND * self.branching.total_lasting, gap):
                 return 0
-            if self.is_fractional() and node.depth > 0 and (self.branching.total_gain < KNOB("WORTH", 0.0) * gap or turn >= KNOB("ROUNDS", 60)):
-                return 0
+            if turn >= ROUNDS_AT_A_FRACTION and node.depth > 0 and self.is_fractional():
+                if self.branching.total_gain < WORTH_A_ROUND * gap:
+                    return 0
             if turn == MOST_ROUNDS or (turn >= 12 and self.branching.total_gain < 5.0 * self.branching.total_lasting):
                 self.progress = self.relaxation.bound - halfway
                 return 0
@@ -334,10 +327,7 @@ cdef class BoxSearch(Subdivision):
     cdef int seek_incumbent(self, Node* node) except -1 nogil:
         cdef const double* point = self.relaxation.z.data()
         if self.is_fractional():
-            if self.nodes < 50 or self.nodes % 8 == 0:
-                self.ledger.offer(point)
-                self.diver.round()
-            return 0
+            return self.diver.round() if self.nodes < EARLY_NODES or self.nodes % ROUNDING_STRIDE == 0 else 0
         cdef bint improved = self.ledger.offer(point)
         if self.local is None or node.bound >= self.ledger.cutoff:
             return 0
@@ -356,9 +346,7 @@ cdef class BoxSearch(Subdivision):
         """Ask the oracle about the LP's point, if that seems to beat the incumbent and no other node is much better."""
         cdef double gap = self.gap(node), errors = self.branching.total_lasting + self.branching.total_gain
         cdef int lesson = 0
-        if self.is_fractional() and node.depth > KNOB("ODEPTH", 0):
-            return lesson
-        if self.outcome == SOLVED and errors <= WORTH_ASKING * gap:
+        if self.outcome == SOLVED and errors <= WORTH_ASKING * gap and (node.depth == 0 or not self.is_fractional()):
             self.waits = node.bound > self.frontier.queue.least() + WORTH_WAITING * gap
             if not self.waits:
                 lesson = self.oracle.consult(self.relaxation.z.data(), gap - errors)
@@ -387,14 +375,14 @@ cdef class BoxSearch(Subdivision):
     cdef int split(self, Node* node) except -1 nogil:
         cdef Split split
         cdef int choice
-        cdef double room = self.ledger.fun - self.relaxation.bound if self.outcome == SOLVED else INFINITY
+        cdef bint is_solved = self.outcome == SOLVED
         cdef bint needs_only_cuts = self.branching.total_gain > 100.0 * self.branching.total_lasting
         if self.is_postponed or (needs_only_cuts and self.progress > 0.0 and not self.is_fractional()):
             return self.keep_whole(node)
         if self.integers is None:
-            choice = self.branching.choose(room, &split)
+            choice = self.branching.choose(self.ledger.fun - self.relaxation.bound if is_solved else INFINITY, &split)
         else:
-            choice = self.integers.choose(self.lp_bound, max(self.level(), self.cutoff()), self.outcome == SOLVED, &split)
+            choice = self.integers.choose(self.lp_bound, max(self.level(), self.cutoff()), is_solved, &split)
         if choice != SPLIT:
             node.bound = INFINITY if choice == NO_VALUE else node.bound
             return 0
@@ -405,18 +393,18 @@ cdef class BoxSearch(Subdivision):
             self.split_maximum(node, split.node)
         else:
             self.halve(node, split.node)
-        if self.is_fractional() and self.oracle is None and self.outcome == SOLVED and self.nodes > KNOB("DSTART", 0):
-            if self.diver.pivots <= (KNOB("DIVE0", 0.3) if self.ledger.fun == INFINITY else KNOB("DIVE", 0.05)) * self.relaxation.lp.pivots:
-                self.warm = -1
-                self.diver.dive(self.cutoff())
+        if is_solved and self.is_fractional() and self.oracle is None and self.diver.is_due():
+            self.warm = -1
+            self.diver.dive(self.cutoff())
         return 0
 
     cdef int split_range(self, Node* node, Split* split) except -1 nogil:
         cdef int j = split.node, side
         cdef bint is_endless
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
-        if self.integers is not None and j < self.tape.n and self.tape.lattice[j].step > 0.0 and (isfinite(hi - lo) or self.is_fractional()):
-            self.endless_splits += not isfinite(hi - lo) and self.nodes % 64 == 0
+        cdef bint is_integer = self.integers is not None and j < self.tape.n and self.tape.lattice[j].step > 0.0
+        if is_integer and (isfinite(hi - lo) or self.is_fractional()):
+            self.endless_splits += not isfinite(hi - lo) and self.nodes % ENDLESS_STRIDE == 0
         elif not isfinite(hi - lo) or node.bound == -INFINITY:
             is_endless = fabs(split.below) > ENDLESS_RANGE * self.tape.scale[j]
             self.endless_splits += MOST_ENDLESS_SPLITS + 1 if is_endless else 1

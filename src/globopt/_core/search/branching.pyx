@@ -4,7 +4,6 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite
 
 from globopt._core.base.interval cimport Interval, between, clamped
-from globopt._core.base.knobs cimport KNOB
 from globopt._core.base.tolerances cimport CUTOFF_MARGIN, HUGE
 from globopt._core.relax.cuts cimport NO_TERM, Cuts
 from globopt._core.tape.curves cimport Curve, curve_bend, curve_value
@@ -65,7 +64,7 @@ cdef class Branching:
             if j != NO_TERM:
                 own = own_coefficient(self.relaxation.cuts, i)
                 self.weight[j] += fabs(own * self.relaxation.lp.reduced[self.relaxation.first_cut + i])
-            elif KNOB("RLTP", 1):
+            elif not self.relaxation.tape.whole.empty():  # a product of rows prices each of its terms
                 own = fabs(self.relaxation.lp.reduced[self.relaxation.first_cut + i])
                 for k in range(self.relaxation.cuts.start[i], self.relaxation.cuts.start[i + 1]):
                     self.weight[self.relaxation.cuts.node[k]] += own * fabs(self.relaxation.cuts.coef[k])

@@ -24,7 +24,7 @@ cdef class Subdivision:
     # An eager method bounds each child when it is made and always takes the least bound next. A lazy one bounds a
     # node when it is taken, splits it at once, and goes on with its first child while the state is warm.
     cdef bint eager
-    cdef bint waits  # set by a lazy method's split: this time no child is dived into
+    cdef bint waits  # set by a lazy method's bound: this time no child is dived into
     cdef Frontier frontier  # set by the search
     cdef vector[Node*] children
 

@@ -23,23 +23,28 @@ cdef class IntegerBranching:
     cdef Relaxation relaxation
     cdef Branching branching
     cdef WholePoles poles
-    cdef vector[int] fractional  # the integers that are not whole at the LP's point
+    cdef vector[double] nearly_whole  # per variable: the fraction that counts as none
+    cdef vector[unsigned char] is_nonlinear  # per node: some nonconvex term depends on it
+    cdef double range_weight
     cdef vector[double] gains, counts  # per entry: a node, a kind of split and a side; then the same for all nodes
     cdef vector[pair[double, int]] ranking
     cdef vector[unsigned char] states
-    cdef vector[unsigned char] is_nonlinear  # per node: some nonconvex term depends on it
-    cdef double balance
     cdef long long probe_pivots
+
+    cdef vector[int] fractional  # the integers that are not whole at the LP's point
     cdef Descent[2] descents  # set by choose, for the lower child and the upper
 
     # Fills `fractional`, and returns its size.
     cdef int find_fractional(self) except -1 nogil
     cdef void learn(self, Descent descent, double bound) noexcept nogil
-    # After Branching.weigh. Returns a Choice. `level` is the value that a point must beat.
+    # After Branching.weigh. Returns a Choice. `bound` is the cell's, and no better point is above `level`.
     cdef int choose(self, double bound, double level, bint is_solved, Split* split) except -1 nogil
+
     cdef double rate(self, int entry) noexcept nogil
-    cdef double merit(self, int entry, double down, double up, double floor) noexcept nogil
+    cdef double merit(self, int entry, double down, double up, double least) noexcept nogil
+    cdef double merit_of_integer(self, int j, double least) noexcept nogil
     cdef int probe(self, int j, double level) except -1 nogil
-    cdef int best_fractional(self, double level, double floor, double rival, double* merit) except -2 nogil
+    cdef int best_fractional(self, double level, double least, double rival) except -2 nogil
     cdef int least_whole(self, bint nonlinear_only) noexcept nogil
-    cdef void split_integer(self, int j, double bound, Split* split) noexcept nogil
+    cdef int split_integer(self, int j, double bound, Split* split) noexcept nogil
+    cdef int split_range(self, double bound, double worth, Split* split) noexcept nogil

@@ -1,45 +1,69 @@
 """Choosing between the split of an integer and that of a range, by pseudo-costs."""
 
 cimport cython
-from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, log1p, pow, rint
+from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, rint
 from libcpp.algorithm cimport sort
 
 from globopt._core.base.interval cimport clamped
-from globopt._core.base.knobs cimport KNOB
 from globopt._core.base.tolerances cimport NEARLY_WHOLE
 from globopt._core.search.whole_poles cimport ALL_ON_POLE, OFF_POLES
 from globopt._core.tape.tape cimport Tape
 
 cdef enum:
-    # An entry is ENTRIES * node + kind + side. A gain is per unit of an integer's fraction, or of a range's priced error.
+    # An entry is ENTRIES * node + kind + side. A gain is per unit of an integer's fraction, or a range's priced error.
     BY_FRACTION = 0
     BY_ERROR = 2
     ENTRIES = 4
 
+cdef double RANGE_WEIGHT = 2.0  # of its merit: one split of a range serves many integers
 cdef double MOST_GAIN_BY_ERROR = 3.0  # a child that is cut off at once says little about the next
 cdef double LEAST_GAIN = 1e-4  # of the gap: a side that gains nothing must not hide what the other gains
+cdef double LEAST_GAP = 1e-9  # scales
+cdef double WORTH_A_SPLIT = 1e-3  # of a row's least term: what a fraction may add to it
+cdef int MOST_PROBES = 8  # at one node
+cdef double PROBING_SHARE = 0.5  # of all pivots
+cdef int PIVOTS_PER_PROBE = 10  # what going back to the basis is worth
+
+
+cdef int find_thresholds(Tape tape, vector[double]& nearly_whole) except -1:
+    """A large coefficient makes a tiny fraction count: with w <= 1e9 * z, a z of 1e-9 is not 0."""
+    cdef double least
+    cdef int j, k
+    nearly_whole.assign(tape.size, NEARLY_WHOLE)
+    for j in tape.constraints:
+        least = INFINITY
+        for k in range(tape.start[j], tape.start[j + 1]):
+            least = min(least, fabs(tape.coef[k]) * min(tape.scale[tape.arg[k]], 1.0))
+        for k in range(tape.start[j], tape.start[j + 1]):
+            nearly_whole[tape.arg[k]] = min(nearly_whole[tape.arg[k]], WORTH_A_SPLIT * least / fabs(tape.coef[k]))
+    return 0
 
 
 @cython.final
 cdef class IntegerBranching:
     def __init__(self, Branching branching, Tape typed):
-        self.branching, self.relaxation = branching, branching.relaxation
-        tape, self.poles = self.relaxation.tape, WholePoles(typed)
-        self.gains.resize(ENTRIES * (tape.size + 1))
-        self.counts = self.gains
-        self.balance = tape.whole.size() / max(1.0, len(set(branching.candidates) - set(tape.whole)))
+        """`typed` is the formula before any rewriting, in the same variables."""
+        cdef Tape tape = branching.relaxation.tape
+        self.branching, self.relaxation, self.poles = branching, branching.relaxation, WholePoles(typed)
+        find_thresholds(tape, self.nearly_whole)
         self.is_nonlinear.resize(tape.size)
         for node in tape.below(branching.nonconvex):
             for j in tape.terms(node)[0]:
                 self.is_nonlinear[j] = True
+        # Where the integers are the smaller space, they go first.
+        self.range_weight = RANGE_WEIGHT * (len(set(branching.candidates) - set(tape.whole)) <= tape.whole.size())
+        self.gains.resize(ENTRIES * (tape.size + 1))
+        self.counts = self.gains
 
     cdef int find_fractional(self) except -1 nogil:
         cdef const double* z = self.relaxation.z.data()
+        cdef double part
         cdef int j
         self.fractional.clear()
         for j in self.relaxation.tape.whole:
             if self.relaxation.lo[j] < z[j] < self.relaxation.hi[j]:
-                if NEARLY_WHOLE < z[j] - floor(z[j]) < 1.0 - NEARLY_WHOLE:
+                part = z[j] - floor(z[j])
+                if min(part, 1.0 - part) > self.nearly_whole[j]:
                     self.fractional.push_back(j)
         return self.fractional.size()
 
@@ -57,109 +81,111 @@ cdef class IntegerBranching:
     cdef double rate(self, int entry) noexcept nogil:
         if self.counts[entry] == 0.0:
             entry = ENTRIES * self.relaxation.tape.size + entry % ENTRIES
-        if entry & BY_ERROR:
-            return max(KNOB("FLOOR", 0.0), (self.gains[entry] + KNOB("PRIOR", 0.0) + 1e-9) / (self.counts[entry] + KNOB("PRIOR", 0.0) + 1e-9))
+        if entry & BY_ERROR:  # the first splits of a wide range often gain nothing, and must not bar the next
+            return (self.gains[entry] + 1.0) / (self.counts[entry] + 1.0)
         return self.gains[entry] / self.counts[entry] if self.counts[entry] > 0.0 else 1.0
 
-    cdef double merit(self, int entry, double down, double up, double floor) noexcept nogil:
-        cdef double a = max(self.rate(entry) * down, floor), b = max(self.rate(entry + 1) * up, floor)
-        if KNOB("RATIO", 0):
-            return (0.693 * max(a, b) / log1p(max(a, b) / min(a, b))) ** 2
-        return a * b
+    cdef double merit(self, int entry, double down, double up, double least) noexcept nogil:
+        return max(self.rate(entry) * down, least) * max(self.rate(entry + 1) * up, least)
+
+    cdef double merit_of_integer(self, int j, double least) noexcept nogil:
+        cdef double part = self.relaxation.z[j] - floor(self.relaxation.z[j])
+        return self.merit(ENTRIES * j + BY_FRACTION, part, 1.0 - part, least)
 
     cdef int probe(self, int j, double level) except -1 nogil:
         """Learn what both sides of an integer gain in the LP as it stands."""
         cdef double at = self.relaxation.z[j], lo = self.relaxation.lp.lower[j], hi = self.relaxation.lp.upper[j]
-        cdef double offset = self.relaxation.cost_offset, bound
+        cdef double offset = self.relaxation.cost_offset
         cdef long long before = self.relaxation.lp.pivots
         cdef int side
         self.states = self.relaxation.lp.state
         for side in range(2):
             self.relaxation.lp.set_bounds(j, ceil(at) if side else lo, hi if side else floor(at))
             self.relaxation.lp.solve(level - offset)
-            bound = min(self.relaxation.lp.bound + offset, level)
             self.learn(
-                Descent(ENTRIES * j + side, ceil(at) - at if side else at - floor(at), self.relaxation.bound), bound
+                descent_of(j, side, at - floor(at), self.relaxation.bound),
+                min(self.relaxation.lp.bound + offset, level),
             )
             self.relaxation.lp.set_bounds(j, lo, hi)
             self.relaxation.lp.set_basis(self.states.data())
-        self.probe_pivots += self.relaxation.lp.pivots - before + 10
+        self.probe_pivots += self.relaxation.lp.pivots - before + PIVOTS_PER_PROBE
         return 0
 
-    cdef int best_fractional(self, double level, double least, double rival, double* merit) except -2 nogil:
-        cdef double part, found
+    cdef int best_fractional(self, double level, double least, double rival) except -2 nogil:
+        """The integer of most merit, or -1 if none reaches the rival's. Those that were never split are probed."""
+        cdef double merit, most = rival
         cdef int i, j, best = -1, probes = 0
         self.ranking.clear()
         for j in self.fractional:
-            part = self.relaxation.z[j] - floor(self.relaxation.z[j])
-            self.ranking.push_back(pair[double, int](-self.merit(ENTRIES * j, part, 1.0 - part, least), j))
+            self.ranking.push_back(pair[double, int](-self.merit_of_integer(j, least), j))
         sort(self.ranking.begin(), self.ranking.end())
-        merit[0] = -1.0
+        if self.ranking.size() > 1 and -self.ranking[0].first > rival:
+            probes = MOST_PROBES
         for i in range(<int>self.ranking.size()):
-            found, j = -self.ranking[i].first, self.ranking[i].second
-            if (
-                min(self.counts[ENTRIES * j], self.counts[ENTRIES * j + 1]) < KNOB("REL", 0) and probes < KNOB("PROBES", 8)
-                and self.ranking.size() > 1 and -self.ranking[0].first > rival
-                and self.probe_pivots < KNOB("PSHARE", 0.5) * self.relaxation.lp.pivots
-            ):
-                probes += 1
-                self.probe(j, level)
-                part = self.relaxation.z[j] - floor(self.relaxation.z[j])
-                found = self.merit(ENTRIES * j, part, 1.0 - part, least)
-            if found > merit[0]:
-                best, merit[0] = j, found
+            merit, j = -self.ranking[i].first, self.ranking[i].second
+            if probes and min(self.counts[ENTRIES * j], self.counts[ENTRIES * j + 1]) == 0.0:
+                if self.probe_pivots < PROBING_SHARE * self.relaxation.lp.pivots:
+                    self.probe(j, level)
+                    merit, probes = self.merit_of_integer(j, least), probes - 1
+            if merit > most or (best < 0 and merit == most):
+                best, most = j, merit
         return best
 
     cdef int least_whole(self, bint nonlinear_only) noexcept nogil:
         """The integer that is farthest from whole among those that are not fixed, or -1."""
-        cdef double distance, most = -1.0
+        cdef double distance, width, most = -1.0
         cdef int j, best = -1
         for j in self.relaxation.tape.whole:
-            if nonlinear_only and not (self.is_nonlinear[j] and isfinite(self.relaxation.hi[j] - self.relaxation.lo[j])):
-                continue
+            width = self.relaxation.hi[j] - self.relaxation.lo[j]
             distance = fabs(self.relaxation.z[j] - rint(self.relaxation.z[j]))
-            if not distance <= most and self.branching.share(j) > 0.0:
-                best, most = j, distance
+            if (not nonlinear_only or (self.is_nonlinear[j] and isfinite(width))) and self.branching.share(j) > 0.0:
+                if not distance <= most:
+                    best, most = j, distance
         return best
 
-    cdef void split_integer(self, int j, double bound, Split* split) noexcept nogil:
+    cdef int split_integer(self, int j, double bound, Split* split) noexcept nogil:
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
         cdef double at = clamped(self.relaxation.z[j] if isfinite(self.relaxation.z[j]) else 0.0, lo, hi)
         cdef double below = min(floor(at), hi - 1.0)
-        cdef int entry = ENTRIES * j + BY_FRACTION if NEARLY_WHOLE < at - below < 1.0 - NEARLY_WHOLE else -2
-        split[0] = Split(j, False, below, below + 1.0, at - below > KNOB("UP", 0.5))
-        self.descents[0] = Descent(entry, at - below, bound)
-        self.descents[1] = Descent(entry + 1, below + 1.0 - at, bound)
+        if not lo <= below < below + 1.0:  # past 2**53
+            return NO_SPLIT
+        split[0] = Split(j, False, below, below + 1.0, at - below > 0.5)
+        self.descents[0], self.descents[1] = descent_of(j, 0, at - below, bound), descent_of(j, 1, at - below, bound)
+        return SPLIT
+
+    cdef int split_range(self, double bound, double worth, Split* split) noexcept nogil:
+        self.descents[0] = Descent(ENTRIES * split.node + BY_ERROR, worth, bound)
+        self.descents[1] = Descent(ENTRIES * split.node + BY_ERROR + 1, worth, bound)
+        return SPLIT
 
     cdef int choose(self, double bound, double level, bint is_solved, Split* split) except -1 nogil:
-        cdef double least = LEAST_GAIN * min(level - bound, fabs(bound) + self.relaxation.tape.scale[self.relaxation.tape.objective] * 1e-9)
-        cdef double room = level - self.relaxation.bound if is_solved else INFINITY, worth = 0.0, rival = -1.0, merit
-        cdef bint has_range = self.branching.total_lasting > 0.0 and self.branching.choose(room, split)
+        cdef double scale = self.relaxation.tape.scale[self.relaxation.tape.objective], worth = 0.0, rival = -1.0
+        cdef double least = LEAST_GAIN * min(level - bound, fabs(bound) + LEAST_GAP * scale)
+        cdef double room = level - self.relaxation.bound if is_solved else INFINITY
         cdef int j = OFF_POLES
         if self.fractional.empty():
             j = self.poles.culprit(self.relaxation.z.data(), self.relaxation.lo.data(), self.relaxation.hi.data())
-        if j == ALL_ON_POLE:
-            return NO_VALUE
         if j != OFF_POLES:
-            pass
-        elif not (is_solved and isfinite(bound)):  # a pole between whole points goes only when they are fixed
+            return NO_VALUE if j == ALL_ON_POLE else self.split_integer(j, bound, split)
+        if self.branching.total_lasting > 0.0 and self.branching.choose(room, split):
+            worth = self.branching.score[split.node]
+            rival = self.range_weight * self.merit(ENTRIES * split.node + BY_ERROR, worth, worth, least)
+        if is_solved and isfinite(bound):
+            j = self.best_fractional(level, least, rival)
+        else:  # a pole between whole points goes only when they are fixed
             j = self.least_whole(self.fractional.empty())
-        else:
-            if has_range:
-                worth = self.branching.score[split.node]
-                rival = min(KNOB("THETA", 3.0), KNOB("TK", 1e9) * pow(self.balance, KNOB("TP", 2))) * self.merit(ENTRIES * split.node + BY_ERROR, worth, worth, least)
-            j = self.best_fractional(level, least, rival, &merit)
-            j = j if merit >= rival else -1
-        if j < 0 and not has_range:
-            # Whole within the tolerance, but not closed: a large coefficient may hang on a tiny fraction.
-            j = self.least_whole(False)
-            if (j < 0 or self.relaxation.z[j] == rint(self.relaxation.z[j])) and self.branching.choose(room, split):
-                j = -1
-            elif j < 0:
-                return NO_SPLIT
         if j >= 0:
-            self.split_integer(j, bound, split)
-        else:
-            self.descents[0] = Descent(ENTRIES * split.node + BY_ERROR, worth, bound)
-            self.descents[1] = Descent(ENTRIES * split.node + BY_ERROR + 1, worth, bound)
-        return SPLIT
+            return self.split_integer(j, bound, split)
+        if worth > 0.0:
+            return self.split_range(bound, worth, split)
+        # Whole within the tolerance and without an error, but not closed.
+        j = self.least_whole(False)
+        if (j < 0 or self.relaxation.z[j] == rint(self.relaxation.z[j])) and self.branching.choose(room, split):
+            return self.split_range(bound, 0.0, split)
+        return self.split_integer(j, bound, split) if j >= 0 else NO_SPLIT
+
+
+cdef inline Descent descent_of(int j, int side, double part, double bound) noexcept nogil:
+    """A split at a point that is all but whole teaches nothing."""
+    cdef int entry = ENTRIES * j + BY_FRACTION + side if NEARLY_WHOLE < part < 1.0 - NEARLY_WHOLE else -1
+    return Descent(entry, 1.0 - part if side else part, bound)

@@ -277,6 +277,9 @@ cdef class TapeBuilder:
         self.lo.assign(self.op.size(), -INFINITY)
         self.hi.assign(self.op.size(), INFINITY)
 
+    def forget_integers(self):
+        self.whole.clear()
+
     def redefine(self, int j, Rows row):
         """Give node j another formula with the same value, which must not depend on j."""
         self.check(j)

@@ -69,7 +69,9 @@ class Guide(Oracle):
         hi = np.where(hi < math.inf, hi, np.maximum(lo, 0.0) + self._scales())
         middle = 0.5 * lo + 0.5 * hi
         loosest = np.where(sides == BELOW, hi, np.where(sides == ABOVE, lo, middle))
-        guesses = [*map(self.tape.rounded, (middle, loosest))] if len(self._sources) > 1 else []  # the last source needs no guess
+        guesses = (
+            [*map(self.tape.rounded, (middle, loosest))] if len(self._sources) > 1 else []
+        )  # the last source needs no guess
         for place in guesses if self.centre is None else [self.centre]:
             if self.verdict is None and not (self.has_cost_cut and self.centre is not None):
                 self._take(self._sources[0]().ask(place, self._weights(place), self._tolerance()))

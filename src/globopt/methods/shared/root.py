@@ -44,7 +44,7 @@ def narrow_root(task: Task, skip: frozenset[int] = frozenset()) -> Tape | Verdic
             task = task.on(capped)
             verdict = _narrow(task, skip)
     if verdict is None and (open_nodes(task.tape) or task.ledger.bound == -math.inf):
-        verdict = _follow_rays(task)
+        verdict = follow_rays(task)
     return verdict or task.tape
 
 
@@ -114,7 +114,7 @@ def _spread(tape: Tape, turn: int) -> list[Floats]:
     return [np.clip(centre + share * scales, lo, hi) for share in shares]
 
 
-def _follow_rays(task: Task) -> Verdict | None:
+def follow_rays(task: Task) -> Verdict | None:
     """Try the rays along which the relaxation's objective or a nonconvex direction has no end."""
     tape, ledger = task.tape, task.ledger
     lo, hi = tape.all_ranges()

@@ -80,6 +80,7 @@ def _least(task: Task, cone: list[tuple[int, float, float]], node: int, sign: fl
     for limits in ((1.0, 1.0),) if tape.is_affine(bottom) else ((-math.inf, 1.0), (1.0, math.inf)):
         draft = Draft(tape)
         draft.graph.forget_ranges()
+        draft.graph.forget_integers()  # a multiple of a whole point need not be whole
         for limit in cone:
             draft.graph.constrain(*limit)
         draft.graph.require(Rows.of((bottom,)).scale(side), *limits)

@@ -90,10 +90,8 @@ def _attracts(hunt: ZeroHunt, zero: Floats) -> Verdict | None:
 
 
 def _report(hunt: ZeroHunt, form: NormalForm, zero: Floats) -> Verdict | None:
-    counts = hunt.is_approached()
-    if isinstance(counts, Verdict):
-        return counts
-    return _undefined(form, form.denominator_nodes.index(hunt.node), zero) if counts else None
+    found = hunt.approached_zero(zero)
+    return _undefined(form, form.denominator_nodes.index(hunt.node), found) if isinstance(found, np.ndarray) else found
 
 
 def _undefined(form: NormalForm, place: int, zero: Floats) -> Verdict:

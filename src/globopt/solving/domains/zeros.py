@@ -219,12 +219,17 @@ class ZeroHunt:
             a, b = (middle, b) if (value < 0) == negative else (a, middle)
         return middle
 
-    def is_approached(self) -> bool | Verdict:
-        """Where constraints divide by the node, a zero counts only if points that meet them come close to one."""
+    def approached_zero(self, zero: Floats) -> Floats | Verdict | None:
+        """Where constraints divide by the node, a zero counts only if points that meet them come close to it."""
         if not self.dropped:
-            return True
+            return zero
         tape, draft = self.task.tape, Draft(self.task.tape)
         near = NEAR_POLE * self.unit
         draft.commit(draft.graph.apply(Op.ABS, tape.rows((self.node,))))
         ledger = self.minimise(draft.tape, near, most_steps=_MOST_STEPS)
-        return ledger if isinstance(ledger, Verdict) else ledger.fun <= 2 * near and ledger.bound <= _UNPROVED * near
+        if isinstance(ledger, Verdict):
+            return ledger
+        if (x := ledger.x) is None or ledger.fun > 2 * near or ledger.bound > _UNPROVED * near:
+            return None
+        exact = self.exact_zero(x)
+        return zero if exact is None else exact

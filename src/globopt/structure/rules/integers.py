@@ -1,4 +1,4 @@
-"""What integers make easy: curves of a binary are straight, and switched squares have a perspective."""
+"""What integers make easy: straight curves of binaries, smaller coefficients, and squares with a perspective."""
 
 from __future__ import annotations
 
@@ -8,12 +8,17 @@ import numpy as np
 
 from globopt._core.codes import BELOW, Op
 from globopt._core.relax.switches import switched_nodes
+from globopt._core.tape.analysis import analyse
 from globopt._core.tape.ops import CURVES
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
 from globopt.structure.draft import Draft
 from globopt.structure.quadratic_form import WIDE_FORM, expand, is_square
+from globopt.subproblems.matrices import Matrix
+from globopt.tolerances import FEW_ROUNDINGS
 
+_WORTH_SHRINKING = 0.5  # of a coefficient
 _MOST_NORMS = 2  # each that is opened is one more range to split
 _MOST_CANCELLATION = 1e3  # between the ends of a chord, and between its constant and those ends
 _DIAGONAL_SHARE = 0.99  # of the largest diagonal that leaves the rest convex
@@ -32,10 +37,54 @@ def straighten_binaries(draft: Draft) -> None:
         return
     at_lo, at_hi = tape.values(lo), tape.values(hi)
     for node, j in chords:
-        slope, sizes = at_hi[node] - at_lo[node], sorted((abs(at_lo[node]), abs(at_hi[node])))
-        is_exact = tape.kind(node) in (Op.POWER, Op.ABS) and tape.parameter(node) in (0, 2) and not sizes[0]
-        if math.isfinite(slope) and (is_exact or 0 < sizes[1] <= _MOST_CANCELLATION * sizes[0] or sizes == [0, 1]):
+        slope, (small, large) = at_hi[node] - at_lo[node], sorted((abs(at_lo[node]), abs(at_hi[node])))
+        if math.isfinite(slope) and (large <= _MOST_CANCELLATION * small or at_lo[node] == lo[j] == 0):
             draft.graph.redefine(node, Rows.form([j], [slope], at_lo[node] - slope * lo[j]))
+        elif math.isfinite(slope) and at_hi[node] == 0 and hi[j] in (0, 1):
+            draft.graph.redefine(node, Rows.form([j], [slope], -slope * hi[j]))
+
+
+def shrink_big_coefficients(draft: Draft) -> None:
+    """Where one value of a binary leaves a row slack, its coefficient need only just do so: ``w <= 1e9 * z`` with
+    ``w <= 5`` is ``w <= 5 * z``. The tape is analysed."""
+    tape, (lo, hi), (lower, upper) = draft.tape, draft.tape.all_ranges(), draft.tape.all_limits()
+    is_binary = np.zeros(tape.size, dtype=bool)
+    is_binary[tape.integers()] = True
+    is_binary &= (lo == 0) & (hi == 1)
+    nodes = np.array(tape.constrained() if is_binary.any() else [], dtype=np.intp)
+    nodes = nodes[np.isinf(lower[nodes]) | np.isinf(upper[nodes])]
+    if not len(nodes):
+        return
+    signs = np.where(np.isinf(lower[nodes]), 1.0, -1.0)
+    rows = tape.rows(nodes.tolist()).scale(signs)  # each is now at most its cap
+    matrix, caps = Matrix.of(rows, tape.size), np.where(signs > 0, upper[nodes], -lower[nodes]) - rows.offsets()
+    sizes = np.abs(matrix.value) * is_binary[matrix.column]
+    largest = np.flatnonzero((sizes > 0) & (sizes == matrix.row_maxima(sizes)[matrix.row]))
+    largest = largest[np.unique(matrix.row[largest], return_index=True)[1]]
+    tops = matrix.value * np.where(matrix.value > 0, hi[matrix.column], lo[matrix.column])
+    tops[largest] = 0.0
+    most = matrix.row_sums(tops) + FEW_ROUNDINGS * np.bincount(matrix.row) * matrix.row_sums(np.abs(tops))
+    places, weights = matrix.row[largest], matrix.value[largest]
+    binding = caps[places] - np.maximum(weights, 0.0)  # the cap on the rest at the value that does not leave it slack
+    needed = (most[places] - binding) * (1 + FEW_ROUNDINGS)
+    for i in np.flatnonzero((needed > 0) & (needed < _WORTH_SHRINKING * np.abs(weights))).tolist():
+        node, z, (terms, factors, offset) = int(nodes[places[i]]), matrix.column[largest[i]], rows.terms(places[i])
+        factors[terms.index(z)] = math.copysign(needed[i], weights[i])
+        cap = binding[i] + needed[i] * (weights[i] > 0)
+        # Round-off must not cut off a point where the row binds. A row that binds at 0 has none, and stays a switch.
+        is_exact = not (offset and caps[places[i]] + offset) and (weights[i] < 0 or not binding[i])
+        error = 0.0 if is_exact else FEW_ROUNDINGS * (abs(binding[i]) + needed[i] + abs(caps[places[i]]) * bool(offset))
+        draft.graph.constrain(node, -math.inf, math.inf)
+        draft.graph.require(Rows.form(terms, factors), -math.inf, cap + error)
+
+
+def with_integers_at(tape: Tape, x: Floats) -> Tape | None:
+    """The analysed tape with its integers fixed at the whole point nearest to x. None if no point is left."""
+    draft, whole = Draft(tape), tape.rounded(x)
+    for j in tape.integers():
+        draft.graph.constrain(j, whole[j], whole[j])
+    draft.commit()
+    return draft.tape if analyse(draft.tape) else None
 
 
 def open_norms(draft: Draft) -> None:
