@@ -47,19 +47,7 @@ def test_the_judge_catches_forged_results(family):
             assert [f.kind for f in judge(case, [(options, dataclasses.replace(result, **changes))])] == [kind]
 
 
-SOLVER_FAULTS = {
-    33: "the refusal of a black box without bounds raises TypeError",
-    1426: "a ratio that ignores scale gets a false bound under undefined='skip'",
-    2308: "a ratio that ignores scale gets a false bound under undefined='skip'",
-    2718: "a zero of one factor of a denominator is left out though it attracts",
-    3045: "undefined comes with a zero near which the dividing constraint fails",
-}
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [pytest.param(seed, marks=pytest.mark.xfail(strict=True, reason=why)) for seed, why in SOLVER_FAULTS.items()],
-)
+@pytest.mark.parametrize("seed", [33, 89, 1426, 1501, 2308, 5070, 8739])
 def test_seeds_that_showed_a_fault_with_integers(seed):
     [outcome] = survey([seed], integers=True, max_iter=2000)
     assert outcome.verdict not in ("wrong", "crash")
@@ -67,7 +55,7 @@ def test_seeds_that_showed_a_fault_with_integers(seed):
 
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_no_false_answer_and_no_crash_with_integers(first):
-    seeds = [seed for seed in range(first, first + 100) if seed not in SOLVER_FAULTS]
+    seeds = range(first, first + 100)
     outcomes = list(survey(seeds, integers=True, max_iter=2000, time_limit=2.0))  # max_iter does not stop presolve
     bad = [o for o in outcomes if o.verdict in ("wrong", "crash")]
     assert not bad, "\n".join(report(o.seed, generate_with_integers(o.seed), o.findings) for o in bad)

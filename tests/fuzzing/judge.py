@@ -202,6 +202,8 @@ def _disagreements(land, answers):
             agree = abs(a.fun - b.fun) <= 1e-5 * abs(a.fun) + share * land.cost_size + 2e-8 + noise
         else:
             agree = a.status == b.status
+        if not agree and land.case.integer is not None:  # a whole point within the tolerance can gain a whole step
+            agree = any((land.misses(land.formulas(r.x)) > 0).any() for r in (a, b) if r.status == "optimal")
         if not agree:
             told = (
                 f"{b.status} {b.fun!r} at {_shown(b.x)}, but {first['method']}: {a.status} {a.fun!r} at {_shown(a.x)}"

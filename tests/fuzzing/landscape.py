@@ -159,13 +159,15 @@ class Landscape:
         steps = self.rng.normal(size=shape) * (self.rng.random(shape) < 0.7) * 10 ** self.rng.uniform(-6, 0, (200, 1))
         self.offer(self.clip(x + steps * self.unit))
 
-    def repels(self, pole, margin=_ON_POLE):
-        """Whether the feasible points around a pole, if there are any, grow worse as they close in on it."""
+    def repels(self, pole, margin=_ON_POLE, signs=0.0):
+        """Whether the feasible points around a pole, if there are any, grow worse as they close in on it. Only those
+        count whose denominators do not go against the signs."""
         steps = self.rng.normal(size=(300, self.case.n)) * (self.rng.random((300, self.case.n)) < 0.7) * self.unit
         least = []
         for distance in (1e-4, 1e-7, 1e-10):
             values = self.formulas(self.clip(pole + distance * steps))
             usable = (self.misses(values) <= 0).all(axis=1) & self._is_off_poles(values, margin)
+            usable &= (values.denominators * signs >= 0).all(axis=1)
             least.append(np.where(usable & ~np.isnan(values.cost), values.cost, np.inf).min())
         earlier = abs(least[1] - least[0]) if least[0] < np.inf else 0.0  # far out, no sample may meet an equation
         return least[2] == np.inf or least[2] - least[1] > 0.5 * earlier + 1e-6 * self.cost_size

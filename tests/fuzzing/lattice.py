@@ -130,21 +130,23 @@ class Lattice(Landscape):
         return self.formulas(x + distance * steps * np.maximum(np.where(self.integer, 0.003, 1) * np.abs(x), self.unit))
 
     def undefined_points(self):
-        if self._pit is not None:
+        if self._pit is not None and self.x is not None:  # if no point has a value, `infeasible` is true too
             yield "logarithm of zero", self._pit
+        taken = self._values.denominators[(self.misses(self._values) <= 0).all(axis=1)]
+        signs = (taken > 0).any(axis=0) * 1.0 - (taken < 0).any(axis=0) if self.is_pure else 0.0
         for pole in self._poles[:_POLES]:
-            if not self.relaxation.repels(pole, margin=0.0):  # with a margin, every double zero would seem to
+            if not self.relaxation.repels(pole, 0.0, signs):  # with a margin, every double zero would seem to
                 yield "zero denominator", pole
 
     def excuses_undefined(self, x):
         """The reasons for that status that the relaxation cannot see."""
-        return self._is_logarithmic_pit(x) or self._is_unavoidable_pole(x)
+        return self._is_logarithmic_pit(x) or self._is_whole_pole(x)
 
-    def _is_unavoidable_pole(self, x):
-        """No whole point has a value, and x meets every row but those that its zero makes infinitely slack."""
+    def _is_whole_pole(self, x):
+        """Whether a denominator is exactly zero at x, which meets every row that has a value."""
         values = self.formulas(x)
-        holds = (self.misses(values) <= 0) | (values.excess == -np.inf)
-        return bool(self.x is None and (values.denominators == 0).any() and holds.all())
+        holds = (self.misses(values) <= 0) | ~np.isfinite(values.excess)
+        return bool(not self.case.skips_undefined and (values.denominators == 0).any() and holds.all())
 
     def _is_logarithmic_pit(self, x):
         """Whether x is feasible, and a logarithm's argument vanishes there to the objective's gain."""

@@ -187,7 +187,7 @@ def test_bad_formulas_are_refused(formula, message, names):
         ({"size": 10**12}, "from 1"),
         ({"size": 2.5}, "integer"),
         ({"size": (2, 2)}, "scalar or a vector"),
-        ({"integer": True}, "Integer variables"),
+        ({"binary": True}, "Write boolean="),
         ({"complex": True}, "Complex variables"),
         ({"nonneg": True}, "no argument 'nonneg'"),
         ({"size": 3, "index": ["a"]}, "1 labels"),

@@ -11,7 +11,7 @@ import numpy as np
 from globopt._core.codes import ABOVE, Op, Outcome, Stop
 from globopt._core.ledger import Ledger
 from globopt._core.nlp.local_lp import local_solver
-from globopt._core.relax.relaxation import MOST_COEFFICIENTS, Relaxation
+from globopt._core.relax.relaxation import Relaxation
 from globopt._core.relax.row_products import RowProducts
 from globopt._core.search.boxes import BoxSearch
 from globopt._core.search.branching import split_nodes
@@ -22,13 +22,13 @@ from globopt._typing import Floats
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
 from globopt.methods.shared.rays import unbounded_along
-from globopt.methods.shared.root import follow_rays, narrow_root, open_nodes
+from globopt.methods.shared.root import follow_rays, lift_denominators, narrow_root, open_nodes
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import apply, reveal_convex_ratios
 from globopt.structure.refusal import Refusal, no_bound
-from globopt.structure.rules.integers import open_norms, separate_diagonals, with_integers_at
+from globopt.structure.rules.integers import open_norms, separate_diagonals, shrink_big_coefficients, with_integers_at
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
 from globopt.tolerances import ENCLOSING_MARGIN
@@ -57,11 +57,6 @@ def plan(task: Task, most_nodes: int | None = None) -> Plan:
 METHOD = Method("box", plan, takes_integers=True)
 
 
-def fits(tape: Tape) -> bool:
-    """Whether the dense LP of a search is sure to be allowed."""
-    return (tape.size - tape.n) * (tape.size - tape.kinds().count(Op.LINEAR)) <= MOST_COEFFICIENTS
-
-
 def _solve(task: Task, most_nodes: int | None) -> Verdict | Refusal:
     has_integers = task.tape.has_integers
     flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 and not has_integers else None
@@ -69,6 +64,8 @@ def _solve(task: Task, most_nodes: int | None) -> Verdict | Refusal:
         return flatter
     if flatter is not None and len(set(flatter.limits(flatter.nonlinear_constraints()[0]))) == 1:
         task = task.on(flatter)  # on an equation it has the same values
+    if has_integers and not lift_denominators(task):
+        return task.exhausted()
     factors = factorise(task.tape)
     draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
     rules = (merge_polynomials, open_norms, separate_diagonals) if has_integers else (merge_polynomials,)
@@ -97,9 +94,11 @@ def _search_with_restarts(task: Task, at_ends: list[int], most_nodes: int | None
         root = narrow_root(task.on(tape), frozenset((*at_ends, *binaries)))
         if isinstance(root, Verdict):
             return root
-        if isinstance(pools := simplex_pools(task, root), Refusal):
+        if not apply(shrink_big_coefficients, draft := Draft(root)):
+            return task.exhausted()
+        if isinstance(pools := simplex_pools(task, tape := draft.tape), Refusal):
             return pools
-        tape, tree, at_root = root, _Tree(task, root, pools, at_ends, tree), (ledger.fun, ledger.bound)
+        tree, at_root = _Tree(task, tape, pools, at_ends, tree), (ledger.fun, ledger.bound)
         while True:
             stop, nodes = tree.grow(int(min(nodes, last_node - ledger.nit))), nodes * _GROWTH
             may_go_on = stop in (Stop.BUDGET, Stop.STUCK, Stop.ENDLESS) and ledger.nit < last_node

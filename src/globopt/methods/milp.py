@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from globopt._core.codes import Outcome, Stop
+from globopt._core.relax.relaxation import fits
 from globopt._core.tape.ops import POLYHEDRAL
 from globopt._typing import Floats
 from globopt.methods import box, convex
@@ -40,7 +41,7 @@ def _solve(task: Task) -> Verdict | Plan:
     from globopt.subproblems.milp import Milp
 
     ledger, milp = task.ledger, Milp(task.tape, task.ledger.clock)
-    if not milp.is_well_scaled and box.fits(task.tape):
+    if not milp.is_well_scaled and fits(task.tape):
         return box.plan(task)._replace(reason="the coefficients differ too much in size for HiGHS's tolerances")
     gaps = _GAP_SHARE * ledger.atol, _GAP_SHARE * ledger.rtol
     report = milp.solve(gaps, max(ledger.max_iter - ledger.nit, 0), ledger.submit)
@@ -63,7 +64,7 @@ def _take_bound(task: Task, bound: float) -> None:
 
 
 def _unsettled(task: Task) -> Verdict | Plan:
-    if (stop := task.ledger.certify(-math.inf)) != Stop.RUNNING or not box.fits(task.tape):
+    if (stop := task.ledger.certify(-math.inf)) != Stop.RUNNING or not fits(task.tape):
         return Verdict(stop or Stop.STUCK)
     return box.plan(task)._replace(reason="HiGHS's answer did not pass the checks")
 

@@ -314,7 +314,7 @@ class Variable(Expression):
         self._lb = frozen(np.where(boolean, np.maximum(self._lb, 0.0), self._lb))
         self._ub = frozen(np.where(boolean, np.minimum(self._ub, 1.0), self._ub))
         for side, bounds, outward in (("lb", self._lb, -1.0), ("ub", self._ub, 1.0)):
-            too_large = whole & (np.abs(bounds) > LARGEST_WHOLE) & (outward * bounds < NO_BOUND)
+            too_large = whole & (np.abs(bounds) > LARGEST_WHOLE) & (outward * bounds < 0.5 * NO_BOUND)
             if too_large.any():
                 i = int(too_large.argmax())
                 raise ModelError(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from globopt._core.base.clock import OutOfMemory
 from globopt._core.codes import CONVEX, Op, Stop
+from globopt._core.relax.relaxation import fits
 from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
 from globopt.errors import StructureError
@@ -92,7 +93,7 @@ def _plans_with_integers(task: Task) -> Iterator[Plan]:
 
         if (projection := plan_if(task, lambda shadow: shadow.suits_fixing and not shadow.is_round)) is not None:
             yield projection
-            if not (box.fits(tape) or isinstance(linear, Plan)):
+            if not (fits(tape) or isinstance(linear, Plan)):
                 return
     if not isinstance(linear, Plan):
         yield box.plan(task)

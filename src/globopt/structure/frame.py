@@ -73,6 +73,8 @@ def _centre(tape: Tape) -> Floats | None:
     kinds = tape.kinds()
     arguments = {u for j in range(tape.n, tape.size) if kinds[j] in NONLINEAR for u in tape.arguments(j)}
     offset_rows = [j for j in tape.constrained() if kinds[j] == Op.LINEAR and tape.parameter(j)]
+    if integers := set(tape.integers()):  # the offset of w <= 1e9 * (1 - z) is no sign of a far origin
+        offset_rows = [j for j in offset_rows if integers.isdisjoint(tape.arguments(j))]
     rows = tape.rows([j for j in sorted({*arguments, *offset_rows}) if tape.is_affine(j)])
     matrix, offsets = Matrix.of(rows, tape.n), rows.offsets()
     if np.abs(offsets).max(initial=0.0) >= _LARGE_OFFSET:

@@ -20,7 +20,10 @@ from globopt.modeling.black_box import BlackBox
 from globopt.modeling.expression import Expression, Variable
 from globopt.modeling.model import Model
 from globopt.structure.quadratic_form import WIDE_FORM, semidefinite_squares
-from globopt.tolerances import FEW_ROUNDINGS, LOOSE_MARGIN
+from globopt.tolerances import CHECK_ROUND_OFF, FEW_ROUNDINGS, LOOSE_MARGIN
+
+_NEAR_WHOLE_ORIGIN = 100  # an integer is not measured from so near: its terms are exact, as in 1e9 * (1 - z)
+_WHOLE_ROUNDINGS = CHECK_ROUND_OFF / FEW_ROUNDINGS
 
 
 class Denominator(NamedTuple):
@@ -40,10 +43,11 @@ class Lifted(NamedTuple):
 
 
 def lift(model: Model, shift: Floats | None = None, *, loosely: bool = False) -> Lifted:
-    """Inequalities are widened by the round-off that the shift hides; `loosely`, bounds and equations too."""
+    """Inequalities are widened by the round-off that the shift hides; `loosely`, bounds and equations too.
+    So are the equations of a model with integers, which cannot move to make up for it."""
     if shift is not None and len(model.integers):
-        shift = shift.copy()
-        shift[model.integers] = np.rint(shift[model.integers])
+        shift, whole = shift.copy(), np.rint(shift[model.integers])
+        shift[model.integers] = np.where(np.abs(whole) > _NEAR_WHOLE_ORIGIN, whole, 0.0)
     lower, upper = (model.lb, model.ub) if shift is None else _shifted_bounds(model, shift, loosely)
     graph = TapeBuilder(lower, upper, model.integers.tolist())
     lifter = _Lifter(model, graph, shift)
@@ -55,9 +59,9 @@ def lift(model: Model, shift: Floats | None = None, *, loosely: bool = False) ->
         # A constant side stays a bound, since its size sets the row's tolerance.
         rows, bound = (lhs, rhs.offsets()) if rhs.is_constant else (lhs - rhs, 0.0)
         slack: Floats | float = 0.0
-        if shift is not None and (loosely or at_most != at_least):
+        if shift is not None and (loosely or at_most != at_least or len(model.integers)):
             slack = _shift_rounding(rows, shift) * (loosely or rows.offsets() != bound)
-            slack = slack + loosely * LOOSE_MARGIN * np.abs(bound)
+            slack = slack * (_WHOLE_ROUNDINGS if len(model.integers) else 1.0) + loosely * LOOSE_MARGIN * np.abs(bound)
         graph.require(rows, bound - slack if at_least else -math.inf, bound + slack if at_most else math.inf)
     if model.sense == "max":
         objective = objective.scale(-1.0)

@@ -7,7 +7,7 @@ from globopt._core.base.clock import Clock
 from globopt._core.relax.cuts import Separator
 from globopt._core.tape.tape import Tape
 
-MOST_COEFFICIENTS: float
+def fits(tape: Tape) -> bool: ...
 
 class Relaxation:
     def __init__(self, tape: Tape, clock: Clock, separators: Sequence[Separator] = ()) -> None: ...

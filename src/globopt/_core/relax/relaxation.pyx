@@ -18,7 +18,7 @@ from globopt.errors import StructureError
 
 cnp.import_array()
 
-MOST_COEFFICIENTS = 6e7  # the LP holds them twice, in 1 GB
+cdef double MOST_COEFFICIENTS = 6e7  # the LP holds them twice, in 1 GB
 cdef int LONG_ROW = 500  # columns; with more, building the LP looks at the clock
 cdef double FARTHEST = 1e15  # along a ray, in units of the scales
 
@@ -277,6 +277,11 @@ cdef class Relaxation:
     @property
     def pivots(self):
         return self.lp.pivots
+
+
+def fits(Tape tape):
+    """Whether the tape's LP is sure to be within the limit on its size."""
+    return <double>(tape.size - tape.n) * (tape.size - tape.kinds().count(LINEAR)) <= MOST_COEFFICIENTS
 
 
 cdef double fill_dense(Relaxation self, int count, const int* nodes, const double* weights) noexcept nogil:

@@ -103,9 +103,22 @@ cdef void find_needs(Tape tape) noexcept:
             tape.need[i] |= composed(trend, tape.need[j]) if trend else BELOW | ABOVE
 
 
+cdef double least_move(Tape tape, int j) noexcept:
+    """How far the node moves, at the least, when one integer does; 0 if it has a continuous term."""
+    cdef double least = INFINITY
+    cdef int k
+    if tape.lattice[j].step > 0.0 or tape.op[j] != LINEAR or tape.start[j] == tape.start[j + 1]:
+        return tape.lattice[j].step
+    for k in range(tape.start[j], tape.start[j + 1]):
+        least = min(least, fabs(tape.coef[k]) * tape.lattice[tape.arg[k]].step)
+    return least
+
+
 cdef inline double known_scale(Tape tape, int j) noexcept:
     """The width of the range, kept above the round-off of its ends; 0 if that says nothing."""
     cdef double width = max(tape.hi[j] - tape.lo[j], LEAST_WIDTH * min(fabs(tape.lo[j]), fabs(tape.hi[j])))
+    if not tape.lattice.empty():  # one value may be left, and a row must still forgive the round-off of its steps
+        width = max(width, least_move(tape, j))
     return width if isfinite(width) else 0.0
 
 

@@ -43,7 +43,7 @@ cdef class Tape:
     # of their weighted sum by each node, so adjoint[:n] is the gradient.
     cdef int backpropagate(self, const double* z, double* adjoint) except -1 nogil
     # 1 if an evaluated z meets the constraints on nodes from n on, each to within
-    # tolerance * max(|its bound|, min(1, size of its terms)) and round-off.
+    # tolerance * max(|its bound|, min(1, size of its terms)) and round-off. A linear row with integers gets less.
     cdef int satisfies(self, const double* z, double tolerance) except -1 nogil
     cdef int check(self, int j) except -1
 

@@ -1,7 +1,7 @@
 """The lifted form of a problem, its evaluation and its derivatives."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, exp, fabs, fma, isfinite, isnan, log, rint, sqrt
+from libc.math cimport INFINITY, exp, fabs, floor, fma, isfinite, isnan, log, rint, sqrt
 from libc.string cimport memcpy, memset
 
 from globopt._core.base.arrays cimport copy_of, double_array, fill
@@ -125,6 +125,10 @@ cdef class Tape:
         cdef double bound, excess, size
         cdef int j, k
         for j in self.constraints:
+            if not self.whole.empty() and holds_integers(self, j):
+                if not meets_row_with_integers(self, j, z, tolerance):
+                    return 0
+                continue
             if self.lower[j] <= z[j] <= self.upper[j]:
                 if (self.lower[j] == 0.0 or self.upper[j] == 0.0) and is_lost_in_underflow(self, j, z, 0):
                     return 0
@@ -375,6 +379,38 @@ cdef class Tape:
         cdef vector[double] z
         fill(z, self.values(x), self.size)
         return self.satisfies(z.data(), tolerance) == 1
+
+
+cdef bint holds_integers(Tape tape, int j) noexcept nogil:
+    """Whether the node is a linear row with some integer in it."""
+    cdef int k
+    for k in range(tape.start[j], tape.start[j + 1] if tape.affine[j] else tape.start[j]):
+        if tape.lattice[tape.arg[k]].step > 0.0:
+            return True
+    return False
+
+
+cdef bint meets_row_with_integers(Tape tape, int j, const double* z, double tolerance) noexcept nogil:
+    """Integers carry no solver's inaccuracy, so their terms earn no tolerance. Otherwise w <= 1e9 * (1 - z) would leak,
+    and a share of a large capacity could be a whole step."""
+    cdef double term, own = 0.0, fixed = tape.param[j], whole = fabs(fixed), weight = 0.0, value = z[j], bound
+    cdef bint is_exact = fixed == floor(fixed), is_pure = True
+    cdef int k
+    for k in range(tape.start[j], tape.start[j + 1]):
+        term = tape.coef[k] * z[tape.arg[k]]
+        if tape.lattice[tape.arg[k]].step > 0.0:
+            fixed, whole, weight = fixed + term, whole + fabs(term), weight + fabs(tape.coef[k])
+            is_exact &= term == floor(term)
+        else:
+            own, is_pure = own + fabs(term), False
+    if min(fabs(value - tape.lower[j]), fabs(value - tape.upper[j])) <= ROW_ROUND_OFF * (own + whole):
+        value = compensated_sum(tape, j, z)
+    bound = min(max(value, tape.lower[j]), tape.upper[j])
+    if is_pure:
+        tolerance *= max(min(fabs(bound), weight), min(1.0, whole))
+    else:
+        tolerance *= max(fabs(bound - fixed), min(1.0, own))
+    return fabs(value - bound) <= tolerance + ROW_ROUND_OFF * own + (0.0 if is_exact else SHORT_SUM_ERROR * whole)
 
 
 cdef double compensated_sum(Tape tape, int j, const double* z) noexcept nogil:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from globopt._core.codes import Outcome, Stop
+from globopt._core.codes import CONVEX, Outcome, Stop
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.relax.range_reduction import squeeze_ranges
 from globopt._core.relax.relaxation import Relaxation
@@ -17,15 +17,18 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Task, Verdict
+from globopt.structure.convex_part import convex_part
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import simplify
 from globopt.structure.ratio import split_ratio
 from globopt.structure.rules.polynomials import separable_minorant
+from globopt.subproblems.solvers import convex_solver
 from globopt.tolerances import CUTOFF_MARGIN
 
 _MOST_ROUNDS = 8
 _CUT_ROUNDS = 1  # for each end of a range
 _WORTH_ANOTHER_ROUND = 0.6  # the ranges have shrunk, on average, to this share
+_MOST_DENOMINATORS, _DENOMINATOR_RTOL = 5, 1e-3
 _MOST_RAYS = 12
 _MOST_FREE_VARIABLES = 100
 _RATIO_SLACK = 1e-3  # above the incumbent, so that the new row leaves room around it
@@ -156,3 +159,18 @@ def _cap_minorant(task: Task) -> Tape | None:
     for j in range(tape.n):
         tape.narrow(j, *minorant.range(j))
     return tape if analyse(tape) else None
+
+
+def lift_denominators(task: Task) -> bool:
+    """Bound each convex denominator whose range starts at 0 by one convex solve. With many terms, as in a variance, a
+    few tangents would leave it there. False if no point is left."""
+    tape = task.tape
+    bottoms = {tape.arguments(node)[-1] for node in tape.nonconvex_nodes() if tape.has_pole(node)}
+    bottoms = {j for j in bottoms if tape.range(j)[0] == 0 and tape.curvature(j) == CONVEX}
+    for node in sorted(bottoms)[:_MOST_DENOMINATORS]:
+        part = convex_part(tape, tape.rows((node,)))[0]
+        if not part.nonconvex_nodes():
+            solver = convex_solver(part, task.ledger.clock)
+            solver.minimize([part.objective], [1.0], 0.0, _DENOMINATOR_RTOL)
+            tape.narrow(node, min(solver.bound, tape.range(node)[1]), math.inf)
+    return not bottoms or analyse(tape)

@@ -63,7 +63,9 @@ def shrink_big_coefficients(draft: Draft) -> None:
     largest = largest[np.unique(matrix.row[largest], return_index=True)[1]]
     tops = matrix.value * np.where(matrix.value > 0, hi[matrix.column], lo[matrix.column])
     tops[largest] = 0.0
-    most = matrix.row_sums(tops) + FEW_ROUNDINGS * np.bincount(matrix.row) * matrix.row_sums(np.abs(tops))
+    most = matrix.row_sums(tops) + FEW_ROUNDINGS * np.bincount(matrix.row, minlength=len(nodes)) * matrix.row_sums(
+        np.abs(tops)
+    )
     places, weights = matrix.row[largest], matrix.value[largest]
     binding = caps[places] - np.maximum(weights, 0.0)  # the cap on the rest at the value that does not leave it slack
     needed = (most[places] - binding) * (1 + FEW_ROUNDINGS)
