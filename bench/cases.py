@@ -47,6 +47,13 @@ def bounds(case: Case) -> tuple[np.ndarray, np.ndarray]:
     return side(case.get("lb"), -np.inf), side(case.get("ub"), np.inf)
 
 
+def integrality(case: Case) -> np.ndarray:
+    """Return which variables are integer, as a mask. The case's ``integer`` is True, or lists their places."""
+    mask, integer = np.zeros(case["n"], dtype=bool), case.get("integer", [])
+    mask[slice(None) if integer is True else integer] = True
+    return mask
+
+
 def namespace(case: Case, x: Any, functions: Mapping[str, Any]) -> dict[str, Any]:
     """Return the names that the case's expressions may use."""
     data = {
@@ -69,6 +76,7 @@ def evaluate(case: Case, x: np.ndarray) -> tuple[float, float]:
     x = np.asarray(x, dtype=float)
     lb, ub = bounds(case)
     worst = float(np.max(np.maximum(lb - x, x - ub) / np.maximum(1.0, np.abs(x)), initial=0.0))
+    worst = max(worst, float(np.abs(x - np.round(x))[integrality(case)].max(initial=0.0)))
     names = namespace(case, np.clip(x, lb, ub), NUMPY_FUNCTIONS)
     for constraint in case.get("constraints", []):
         left, relation, right = split(constraint)
@@ -83,7 +91,7 @@ def build(case: Case) -> go.Problem:
     """Return the case as globopt's problem."""
     lb, ub = bounds(case)
     functions = {name: getattr(go, name) for name in NUMPY_FUNCTIONS}
-    names = namespace(case, go.Variable(case["n"], lb=lb, ub=ub), functions)
+    names = namespace(case, go.Variable(case["n"], lb=lb, ub=ub, integer=integrality(case)), functions)
     return go.Problem(
         eval(case["objective"], names), [eval(text, names) for text in case["constraints"]], case["sense"]
     )

@@ -39,8 +39,9 @@ class Scip:
         self.model.hideOutput()
         self.model.setParams({"limits/time": time_limit, "limits/gap": gap, "limits/absgap": 1e-9})
 
-    def variable(self, lb: float = -math.inf, ub: float = math.inf) -> Any:
-        return self.model.addVar(lb=None if lb == -math.inf else lb, ub=None if ub == math.inf else ub)
+    def variable(self, lb: float = -math.inf, ub: float = math.inf, integer: bool = False) -> Any:
+        lb, ub = None if lb == -math.inf else lb, None if ub == math.inf else ub
+        return self.model.addVar(lb=lb, ub=ub, vtype="I" if integer else "C")
 
     def require(self, constraint: Any) -> None:
         self.model.addCons(constraint)
@@ -91,8 +92,8 @@ class Gurobi:
         for name, value in {"TimeLimit": time_limit, "MIPGap": gap, "MIPGapAbs": 1e-9, "Threads": 1}.items():
             self.model.setParam(name, value)
 
-    def variable(self, lb: float = -math.inf, ub: float = math.inf) -> Any:
-        return self.model.addVar(lb=lb, ub=ub)
+    def variable(self, lb: float = -math.inf, ub: float = math.inf, integer: bool = False) -> Any:
+        return self.model.addVar(lb=lb, ub=ub, vtype="I" if integer else "C")
 
     def require(self, constraint: Any) -> None:
         self.model.addConstr(constraint)
@@ -238,7 +239,7 @@ def functions(peer: Any) -> dict[str, Any]:
 def solve(case: cases.Case, solver: str, time_limit: float = 60.0, gap: float = 1e-6) -> Answer:
     """Solve the case on one thread with "scip" or "gurobi"."""
     peer = {"scip": Scip, "gurobi": Gurobi}[solver](time_limit, gap)
-    xs = [peer.variable(lo, hi) for lo, hi in zip(*cases.bounds(case), strict=True)]
+    xs = [peer.variable(*entry) for entry in zip(*cases.bounds(case), cases.integrality(case), strict=True)]
     x = np.array([Term(peer, v, plain=True) for v in xs], dtype=object)
     names = cases.namespace(case, x, functions(peer))
     for constraint in case.get("constraints", []):

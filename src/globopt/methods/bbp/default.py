@@ -8,7 +8,7 @@ from globopt._core.codes import Op
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
-from globopt.methods import box
+from globopt.methods.shared.box_tree import search
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.keep_out import narrow_to_boundary, solve_convex_part
 from globopt.methods.task import Method, Plan, Task, Verdict
@@ -41,7 +41,7 @@ def _solve(task: Task, convex: Tape) -> Verdict | Refusal:
     covered = _with_opaque_regions(root)
     if isinstance(covered, Refusal):
         return covered
-    return box.search(task.on(root), covered) if analyse(covered) else task.exhausted()
+    return search(task.on(root), covered) if analyse(covered) else task.exhausted()
 
 
 def _with_opaque_regions(tape: Tape) -> Tape | Refusal:

@@ -14,8 +14,9 @@ from globopt._core.search.boxes import BoxSearch
 from globopt._core.search.frontier import Frontier
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.tape import Tape
-from globopt.methods import box, convex
+from globopt.methods import convex
 from globopt.methods.projection.guide import Guide
+from globopt.methods.shared.box_tree import simplex_pools
 from globopt.methods.shared.root import open_nodes
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.normal_form import with_convex_ratios
@@ -78,7 +79,7 @@ def _search(task: Task, projection: Projection) -> Verdict | Refusal:
         return guide.verdict or task.exhausted()
     if (stop := ledger.certify(master.range(master.objective)[0])) != Stop.RUNNING:
         return Verdict(stop)
-    pools = box.simplex_pools(task, master)
+    pools = simplex_pools(task, master)
     if not isinstance(pools, Refusal):
         searcher = BoxSearch(master, ledger, None, pools, oracle=guide)
         stop = Frontier(searcher).run(searcher)
