@@ -168,6 +168,27 @@ def test_decimal_rows_hold_where_they_are_met_exactly(origin):
         assert go.maximize(np.array([2, 5]) @ (x - origin), rows).fun == 7
 
 
+def test_constants_that_cancel_cost_no_whole_point():
+    n, z = integer(0, 10), go.Variable(2, boolean=True)
+    assert go.maximize(z[1], [0.2 * z[0] + 0.05 * z[1] + 68 <= 68.05]).fun == 1
+    assert go.minimize(n, [2 * n + 0.3 >= n + 0.1 + 0.2]).fun == 0
+    assert go.maximize(n, [0.2 * n + 100000.1 <= 100000.4 + 0.1 * n]).fun == 3
+    assert go.minimize(z.sum(), [z[1] + 384 == 386.3 - 1.3 * z[0]]).fun == 2
+    assert go.minimize(z[0], [(0.6 - 150 * z[0]) / (0.1 * z[0] + 0.3) <= 2]).fun == 0
+    assert go.maximize(z[1], [(290 * z[0] + 0.8 * z[1] + 0.88) / (0.1 * z[0] + 0.3 * z[1] + 0.3) <= 2.8]).fun == 1
+
+
+@pytest.mark.parametrize("is_integer", [True, False])
+def test_a_ratio_may_meet_its_limit_at_the_origin_alone(is_integer):
+    x = go.Variable(lb=0, ub=5, integer=is_integer)
+    assert go.minimize(x + 1, [(x + 3) / (5 * x + 3) >= 1]).fun == 1
+
+
+def test_a_switch_may_put_a_denominator_at_zero():
+    w, z = go.Variable(lb=0, ub=5), go.Variable(boolean=True)
+    assert go.minimize(-1 / w, [w >= 2 * z, w <= 5 * z], undefined="skip").fun == pytest.approx(-0.5)
+
+
 def test_a_large_capacity_is_not_passed_by_a_whole_step():
     x = go.Variable(2, lb=0, integer=True)
     assert go.maximize(x.sum(), [3 * x[0] + 5 * x[1] <= 3e11 - 1], rtol=0, atol=0.5).fun == 1e11 - 1

@@ -60,7 +60,7 @@ def _take_bound(task: Task, bound: float) -> None:
     ledger = task.ledger
     if ledger.bound < bound <= ledger.fun + (ledger.gap_allowed(ledger.fun) if ledger.fun < math.inf else 0.0):
         task.journal.credit = _CREDIT
-        ledger.certify(task.tape.first_step_from(task.tape.objective, bound))
+        ledger.certify(max(bound, task.tape.on_steps(task.tape.objective, bound, math.inf)[0]))
 
 
 def _unsettled(task: Task) -> Verdict | Plan:

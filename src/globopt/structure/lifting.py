@@ -62,6 +62,8 @@ def lift(model: Model, shift: Floats | None = None, *, loosely: bool = False) ->
         if shift is not None and (loosely or at_most != at_least or len(model.integers)):
             slack = _shift_rounding(rows, shift) * (loosely or rows.offsets() != bound)
             slack = slack * (_WHOLE_ROUNDINGS if len(model.integers) else 1.0) + loosely * LOOSE_MARGIN * np.abs(bound)
+        if len(model.integers):
+            slack = slack + _cancellation(lhs.offsets(), rhs.offsets())
         graph.require(rows, bound - slack if at_least else -math.inf, bound + slack if at_most else math.inf)
     if model.sense == "max":
         objective = objective.scale(-1.0)
@@ -78,6 +80,12 @@ def _shifted_bounds(model: Model, shift: Floats, loosely: bool) -> tuple[Floats,
         np.where(lower + shift == model.lb, lower, np.nextafter(lower, -math.inf)),
         np.where(upper + shift == model.ub, upper, np.nextafter(upper, math.inf)),
     )
+
+
+def _cancellation(left: Floats, right: Floats) -> Floats:
+    """The round-off of a row's constants where they cancel, which must not cost an integer a whole step."""
+    sizes, net = np.abs(left) + np.abs(right), np.abs(left - right)
+    return np.where((sizes > 4 * net) & (net != np.floor(net)), CHECK_ROUND_OFF * sizes, 0.0)
 
 
 def _shift_rounding(rows: Rows, shift: Floats) -> Floats:

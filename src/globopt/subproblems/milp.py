@@ -12,6 +12,9 @@ import numpy as np
 
 from globopt._core.base.clock import Clock
 from globopt._core.codes import Outcome
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.builder import TapeBuilder
+from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.subproblems.conic_form import ConicForm
@@ -41,11 +44,24 @@ class Report(NamedTuple):
     nodes: int
 
 
+def _with_rows_on_steps(tape: Tape) -> Tape:
+    """HiGHS's presolve can go wrong where a whole point misses a row by about its tolerance."""
+    graph = TapeBuilder.of(tape)
+    graph.forget_ranges()
+    for j in range(tape.n):
+        graph.narrow(j, *tape.range(j))
+    for j in tape.constrained():
+        graph.constrain(j, *tape.on_steps(j, *tape.limits(j)))
+    stepped = compile_graph(graph, tape.rows((tape.objective,)))[0]
+    return stepped if analyse(stepped) and not stepped.nonconvex_nodes() else tape
+
+
 class Milp:
     """For an analysed tape whose needed nodes are LINEAR, and ABS and MAX on their convex sides."""
 
     def __init__(self, tape: Tape, clock: Clock) -> None:
-        self._tape, self._clock, self._form = tape, clock, ConicForm(tape)
+        self._tape = tape = _with_rows_on_steps(tape)
+        self._clock, self._form = clock, ConicForm(tape)
         self._units = np.minimum(self._form.units, 1.0)  # larger ones would widen the tolerances
         self._units[tape.integers()] = 1.0
         program = self._form.program.as_stated()
@@ -100,6 +116,10 @@ class Milp:
             for kind in (kinds.kCallbackMipInterrupt, kinds.kCallbackMipImprovingSolution):
                 model.highs.startCallback(kind)
             outcome = _OUTCOMES.get(model.run(self._clock.remaining()), Outcome.FAILED)
+            if outcome == Outcome.INFEASIBLE:  # no point can refute this, so it takes a second opinion
+                model.highs.clearSolver()
+                model.set(presolve="off")
+                outcome = _OUTCOMES.get(model.run(self._clock.remaining()), Outcome.FAILED)
             solution = model.highs.getSolution()
             x = self._variables(solution.col_value) if solution.value_valid else None
             return report(outcome, model.highs.getInfo(), x)

@@ -10,13 +10,13 @@ cdef enum:
 
 @cython.final
 cdef class WholePoles:
-    # The denominators of a tape that depend on integers alone. No split of a range gets rid of a whole point where one
-    # is zero. One per thread.
+    # The denominators of a tape with integers. No split of a range gets rid of a whole point where one is zero. One per
+    # thread.
     cdef Tape tape
     cdef vector[int] denominators
     cdef vector[vector[int]] variables  # beside them
     cdef vector[double] z
 
-    # If such a denominator is zero at the whole point nearest to x in the box: one of its variables that the box does
-    # not fix, or else ALL_ON_POLE. Otherwise OFF_POLES.
+    # If a denominator is zero at the whole point nearest to x in the box: ALL_ON_POLE if the box fixes its variables,
+    # or else one of its integers that it does not fix. Otherwise OFF_POLES.
     cdef int culprit(self, const double* x, const double* lo, const double* hi) except -3 nogil

@@ -14,15 +14,13 @@ cdef class WholePoles:
         self.tape = tape
         self.z.resize(tape.size)
         poles = [j for j in range(tape.n, tape.size) if has_pole(tape.op[j], tape.param[j])]
-        integers = set(tape.whole) if poles else None
         for node in sorted({tape.arg[tape.start[j + 1] - 1] for j in poles if tape.op[j] != SQUARE_RATIO}):
-            variables = {j for below in tape.below((node,)) for j in tape.terms(below)[0] if j < tape.n}
-            if variables <= integers:
-                self.denominators.push_back(node)
-                self.variables.push_back(sorted(variables))
+            self.denominators.push_back(node)
+            self.variables.push_back(sorted({j for u in tape.below((node,)) for j in tape.terms(u)[0] if j < tape.n}))
 
     cdef int culprit(self, const double* x, const double* lo, const double* hi) except -3 nogil:
         cdef int i, j, found = OFF_POLES
+        cdef bint is_fixed
         if self.denominators.empty():
             return OFF_POLES
         for j in range(self.tape.n):
@@ -32,9 +30,10 @@ cdef class WholePoles:
         self.tape.evaluate(self.z.data())
         for i in range(<int>self.denominators.size()):
             if self.z[self.denominators[i]] == 0.0:
-                found = ALL_ON_POLE
+                is_fixed = True
                 for j in self.variables[i]:
-                    found = j if lo[j] < hi[j] else found
-                if found == ALL_ON_POLE:
-                    break
+                    if lo[j] < hi[j]:
+                        is_fixed, found = False, j if self.tape.lattice[j].step > 0.0 else found
+                if is_fixed:
+                    return ALL_ON_POLE
         return found

@@ -6,7 +6,7 @@ from libcpp.algorithm cimport binary_search
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from globopt._core.base.tolerances cimport FORMULA_ERROR, OVERLAP
+from globopt._core.base.tolerances cimport FORMULA_ERROR, NEARLY_WHOLE, OVERLAP
 from globopt._core.tape.builder cimport TapeBuilder
 from globopt._core.tape.fingerprint cimport fingerprint, same_arguments
 from globopt._core.tape.ops cimport LINEAR, VARIABLE
@@ -166,28 +166,30 @@ cdef class Compiler:
         return 0
 
 
-cdef double whole_from(double lower, double error) noexcept:
+cdef double whole_from(double lower, double offset) noexcept:
     """A lower limit on an integer, rounded up. 0.1 * x >= 0.3 allows 3, whichever way its numbers were rounded."""
-    return lower if lower == ceil(lower) else ceil(lower - min(error + OVERLAP * fabs(lower), 0.5))
+    cdef double size = offset + fabs(lower)
+    return lower if lower == ceil(lower) else ceil(lower - min(OVERLAP * size, NEARLY_WHOLE + FORMULA_ERROR * size))
 
 
 cdef void constrain(Tape tape, int j, double lower, double upper) noexcept:
     """Add a constraint. One on a multiple of a single variable becomes a bound on the variable."""
     cdef int k = tape.start[j]
-    cdef double a, slack = 0.0
+    cdef double a, slack, offset = 0.0
     if tape.affine[j] and tape.start[j + 1] == k + 1:
         a = tape.coef[k]
         lower, upper = (lower - tape.param[j]) / a, (upper - tape.param[j]) / a
         if a < 0.0:
             lower, upper = upper, lower
         # The division rounds, and that alone must not empty the range.
-        slack, j = FORMULA_ERROR * fabs(tape.param[j] / a), tape.arg[k]
+        offset = fabs(tape.param[j] / a)
+        slack, j = FORMULA_ERROR * offset, tape.arg[k]
         if tape.upper[j] < lower <= tape.upper[j] + slack + FORMULA_ERROR * fabs(tape.upper[j]):
             lower = tape.upper[j]
         if tape.lower[j] > upper >= tape.lower[j] - slack - FORMULA_ERROR * fabs(tape.lower[j]):
             upper = tape.lower[j]
     if j < tape.n and binary_search(tape.whole.begin(), tape.whole.end(), j):
-        lower, upper = whole_from(lower, slack), 0.0 - whole_from(-upper, slack)
+        lower, upper = whole_from(lower, offset), 0.0 - whole_from(-upper, offset)
     tape.lower[j], tape.upper[j] = max(tape.lower[j], lower), min(tape.upper[j], upper)
 
 

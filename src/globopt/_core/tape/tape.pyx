@@ -8,7 +8,7 @@ from globopt._core.base.arrays cimport copy_of, double_array, fill
 from globopt._core.base.kernels cimport axpy, dot
 from globopt._core.base.tolerances cimport CURVED_MISS, ROW_ROUND_OFF, SHORT_SUM_ERROR, SWALLOWED, TINY
 from globopt._core.tape.curves cimport curve_slope, curve_value
-from globopt._core.tape.lattice cimport first_from
+from globopt._core.tape.lattice cimport first_from, last_to
 from globopt._core.tape.ops cimport (
     EXP,
     LINEAR,
@@ -256,9 +256,9 @@ cdef class Tape:
         self.check(j)
         return 0.0 if self.lattice.empty() else self.lattice[j].step
 
-    def first_step_from(self, int j, double bound):
-        """A lower bound on the node, raised to the next value that it can take."""
-        return max(bound, first_from(&self.lattice[j], bound)) if self.step(j) else bound
+    def on_steps(self, int j, double lo, double hi):
+        """The least and the greatest value that the node can take in a range, or within round-off of it."""
+        return (first_from(&self.lattice[j], lo), last_to(&self.lattice[j], hi)) if self.step(j) else (lo, hi)
 
     def rounded(self, x):
         """The point with its integers at the nearest whole numbers."""

@@ -17,6 +17,7 @@ from globopt.structure.rules.integers import shrink_big_coefficients
 _FIRST_NODES, _GROWTH = 100, 8  # the nodes after which a restart is considered, and their growth
 _MUCH_BETTER = 0.7  # of the root's gap: what a new incumbent must leave of it
 _WELL_UNDER_WAY = 0.5  # of the gap that it leaves: a tree that is down to this is kept
+_LONGEST_TRIAL = 40  # times its first nodes
 _FAIR_PROGRESS = 0.92  # of the gap, while the nodes of a trial double
 
 
@@ -45,11 +46,12 @@ def search_with_restarts(task: Task, at_ends: list[int], trial: int | None) -> V
 
 
 class _Patience:
-    """A trial goes on for as long as each doubling of its nodes takes a good part off the gap."""
+    """A trial goes on, up to a limit, for as long as each doubling of its nodes takes a good part off the gap."""
 
     def __init__(self, ledger: Ledger, nodes: int | None) -> None:
         self._ledger, self._start, self._gap = ledger, ledger.nit, math.inf
         self._nodes = math.inf if nodes is None else nodes // 2 + 1
+        self._most = _LONGEST_TRIAL * self._nodes
 
     def allowed(self, nodes: int) -> int:
         return int(min(nodes, self._start + self._nodes - self._ledger.nit))
@@ -59,7 +61,7 @@ class _Patience:
             return True
         gap, before = self._ledger.fun - self._ledger.bound, self._gap
         self._gap, self._nodes = gap, 2 * (self._ledger.nit - self._start) + 1
-        return gap < _FAIR_PROGRESS * before
+        return gap < _FAIR_PROGRESS * before and self._nodes < self._most
 
 
 def _restart_pays(ledger: Ledger, fun: float, bound: float) -> bool:

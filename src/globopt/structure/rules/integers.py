@@ -19,6 +19,7 @@ from globopt.subproblems.matrices import Matrix
 from globopt.tolerances import FEW_ROUNDINGS
 
 _WORTH_SHRINKING = 0.5  # of a coefficient
+_CLEAR_NEED = 1e9  # times its round-off: a smaller new coefficient would be mostly that
 _MOST_NORMS = 2  # each that is opened is one more range to split
 _MOST_CANCELLATION = 1e3  # between the ends of a chord, and between its constant and those ends
 _DIAGONAL_SHARE = 0.99  # of the largest diagonal that leaves the rest convex
@@ -57,27 +58,28 @@ def shrink_big_coefficients(draft: Draft) -> None:
         return
     signs = np.where(np.isinf(lower[nodes]), 1.0, -1.0)
     rows = tape.rows(nodes.tolist()).scale(signs)  # each is now at most its cap
-    matrix, caps = Matrix.of(rows, tape.size), np.where(signs > 0, upper[nodes], -lower[nodes]) - rows.offsets()
+    matrix, caps = Matrix.of(rows, tape.size), np.where(signs > 0, upper[nodes], -lower[nodes])
     sizes = np.abs(matrix.value) * is_binary[matrix.column]
     largest = np.flatnonzero((sizes > 0) & (sizes == matrix.row_maxima(sizes)[matrix.row]))
     largest = largest[np.unique(matrix.row[largest], return_index=True)[1]]
     tops = matrix.value * np.where(matrix.value > 0, hi[matrix.column], lo[matrix.column])
     tops[largest] = 0.0
-    most = matrix.row_sums(tops) + FEW_ROUNDINGS * np.bincount(matrix.row, minlength=len(nodes)) * matrix.row_sums(
-        np.abs(tops)
-    )
+    noise = FEW_ROUNDINGS * np.bincount(matrix.row, minlength=len(nodes)) * matrix.row_sums(np.abs(tops))
+    most = matrix.row_sums(tops) + noise
     places, weights = matrix.row[largest], matrix.value[largest]
-    binding = caps[places] - np.maximum(weights, 0.0)  # the cap on the rest at the value that does not leave it slack
+    limits, offsets = caps[places], rows.offsets()[places]
+    binding = limits - offsets - np.maximum(weights, 0.0)  # the cap on the rest where the binary leaves no slack
     needed = (most[places] - binding) * (1 + FEW_ROUNDINGS)
-    for i in np.flatnonzero((needed > 0) & (needed < _WORTH_SHRINKING * np.abs(weights))).tolist():
-        node, z, (terms, factors, offset) = int(nodes[places[i]]), matrix.column[largest[i]], rows.terms(places[i])
-        factors[terms.index(z)] = math.copysign(needed[i], weights[i])
-        cap = binding[i] + needed[i] * (weights[i] > 0)
-        # Round-off must not cut off a point where the row binds. A row that binds at 0 has none, and stays a switch.
-        is_exact = not (offset and caps[places[i]] + offset) and (weights[i] < 0 or not binding[i])
-        error = 0.0 if is_exact else FEW_ROUNDINGS * (abs(binding[i]) + needed[i] + abs(caps[places[i]]) * bool(offset))
-        draft.graph.constrain(node, -math.inf, math.inf)
-        draft.graph.require(Rows.form(terms, factors), -math.inf, cap + error)
+    # Round-off must not cut off a point where the row binds. A row that binds at 0 has none, and stays a switch.
+    is_exact = ((offsets == 0) | (limits == 0)) & (binding == 0)
+    errors = np.where(is_exact, 0.0, 2 * FEW_ROUNDINGS * (np.abs(offsets) + np.abs(limits) + np.abs(binding) + needed))
+    is_clear = needed > _CLEAR_NEED * (errors + noise[places])
+    for i in np.flatnonzero(is_clear & (needed < _WORTH_SHRINKING * np.abs(weights))).tolist():
+        terms, factors, _ = rows.terms(places[i])
+        factors[terms.index(matrix.column[largest[i]])] = math.copysign(needed[i], weights[i])
+        cap = binding[i] + needed[i] * (weights[i] > 0) + errors[i]
+        draft.graph.constrain(int(nodes[places[i]]), -math.inf, math.inf)
+        draft.graph.require(Rows.form(terms, factors), -math.inf, cap)
 
 
 def with_integers_at(tape: Tape, x: Floats) -> Tape | None:

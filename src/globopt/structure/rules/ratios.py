@@ -7,7 +7,8 @@ import math
 from globopt._core.codes import CONVEX, Op
 from globopt._core.tape.rows import Rows
 from globopt.structure.draft import Draft
-from globopt.structure.ratio import as_quotient, is_reciprocal, largest_of, split_ratio
+from globopt.structure.ratio import Ratio, as_quotient, is_reciprocal, largest_of, split_ratio
+from globopt.tolerances import CHECK_ROUND_OFF, FEW_ROUNDINGS
 
 
 def merge_ratios(draft: Draft) -> None:
@@ -62,7 +63,21 @@ def clear_ratio_constraints(draft: Draft) -> None:
             draft.graph.require(Rows.of((node,)), lower, upper)
             continue
         for level in sorted({lower, upper} - {-math.inf, math.inf}):
-            excess = Rows.add((ratio.numerator, ratio.denominator), (1.0, ratio.offset - level))
-            draft.graph.require(excess, 0.0 if level == lower else -math.inf, 0.0 if level == upper else math.inf)
+            excess, slack = _excess(ratio, level), _slack(ratio, level) if tape.has_integers else 0.0
+            draft.graph.require(excess, -slack if level == lower else -math.inf, slack if level == upper else math.inf)
         # The sign may have followed from the very constraint that is replaced.
         draft.graph.require(ratio.denominator, 0.0, math.inf)
+
+
+def _excess(ratio: Ratio, level: float) -> Rows:
+    """Without a constant that is only our own round-off, which would cut off the origin."""
+    excess = Rows.add((ratio.numerator, ratio.denominator), (1.0, ratio.offset - level))
+    (top,), (bottom,), left = ratio.numerator.offsets(), ratio.denominator.offsets(), excess.offsets()
+    is_round_off = abs(left[0]) <= 2 * FEW_ROUNDINGS * (abs(top) + (abs(ratio.offset) + abs(level)) * abs(bottom))
+    return excess - Rows.constant(left) if is_round_off else excess
+
+
+def _slack(ratio: Ratio, level: float) -> float:
+    """The round-off of the excess, which must not cut off a whole point that meets the level exactly."""
+    size = max(end for end in (abs(ratio.denominator.offsets()[0]), *ratio.denominator_range) if end < math.inf)
+    return float(CHECK_ROUND_OFF * (abs(ratio.offset) + abs(level)) * size)
