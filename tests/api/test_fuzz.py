@@ -47,7 +47,7 @@ def test_the_judge_catches_forged_results(family):
             assert [f.kind for f in judge(case, [(options, dataclasses.replace(result, **changes))])] == [kind]
 
 
-@pytest.mark.parametrize("seed", [33, 89, 1426, 1501, 2308, 5070, 8739, 11745])
+@pytest.mark.parametrize("seed", [33, 89, 1426, 1501, 2308, 5070, 8739, 11745, 23360, 28209])
 def test_seeds_that_showed_a_fault_with_integers(seed):
     [outcome] = survey([seed], integers=True, max_iter=2000)
     assert outcome.verdict not in ("wrong", "crash")

@@ -20,7 +20,7 @@ from globopt._typing import Floats
 from globopt.subproblems.conic_form import ConicForm
 from globopt.subproblems.highs import Highs
 from globopt.subproblems.watch import watched
-from globopt.tolerances import MILP_SPREAD, MILP_TOLERANCE
+from globopt.tolerances import FEW_ROUNDINGS, MILP_SPREAD, MILP_TOLERANCE
 
 _LARGEST_COST = 1e4  # HiGHS's tolerances are absolute, so small costs are scaled up to this
 _MOST_NODES = 2**31 - 1
@@ -77,7 +77,7 @@ class Milp:
         ends = ends[np.isfinite(ends) & (ends > 0)]
         least = min(np.abs(matrix.value).min(initial=1.0), ends.min(initial=1.0))
         spread = costs.max() / costs[costs > 0].min() if costs.any() else 1.0
-        return bool(max(1 / least, ends.max(initial=0.0) / _LARGEST_COST, spread) <= MILP_SPREAD)
+        return bool(max(1 / least, spread) <= MILP_SPREAD and FEW_ROUNDINGS * ends.max(initial=0.0) <= MILP_TOLERANCE)
 
     def solve(
         self, gaps: tuple[float, float], most_nodes: int, offer: Callable[[Floats], object], *, has_cost: bool = True

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from globopt._core.codes import BELOW, Op, Stop
+from globopt._core.codes import ABOVE, BELOW, Op, Stop
 from globopt._core.ledger import Ledger
 from globopt._core.tape.analysis import analyse
 from globopt._typing import Floats
@@ -52,7 +52,10 @@ def settle_logarithms(task: Task, solve: Solve, edge: Floats | None = None) -> V
 def _at_whole_zero(task: Task, node: int, zero: Floats) -> Verdict | None:
     """Integers reach the zero in one step, so the objective does not fall towards it, but has no value there."""
     tape = task.tape
-    if tape.values(zero)[tape.objective] != -math.inf:
+    value = tape.values(zero)[tape.objective]
+    # Under a factor of either sign, a zero that is harmless here may be infinitely good elsewhere.
+    has_both_signs = any(tape.needs(j) == BELOW | ABOVE for j in tape.nodes(Op.LOG) if tape.arguments(j) == [node])
+    if not (value == -math.inf or (has_both_signs and not math.isfinite(value))):
         return None
     if task.options.undefined == "skip":
         step_off_zero(tape, node)
