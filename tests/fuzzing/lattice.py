@@ -153,6 +153,8 @@ class Lattice(Landscape):
         values = self.formulas(x)
         if not (np.abs(values.log_arguments) <= 1e-9 * self._log_size).any() or self.violation(x) > 1.01:
             return False
+        if self._pit is not None and not np.isfinite(values.cost[0]):  # the gain is at another such point
+            return True
         around = self.blur(x, 1e-4)
         inside = (around.log_arguments > 1e-9 * self._log_size).all(axis=1)
         return values.cost[0] != np.inf and not (values.cost[0] > around.cost[inside]).any()
