@@ -65,7 +65,13 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
         if outcome in (Outcome.SOLVED, Outcome.UNBOUNDED):
             ledger.submit(relaxation.point)
         stop = ledger.certify(max(relaxation.bound, tape.range(tape.objective)[0]))
-        if stop == Stop.RUNNING and (turn == 0 or ledger.fun == math.inf or outcome == Outcome.UNBOUNDED):
+        wants_point = turn == 0 or ledger.fun == math.inf or outcome == Outcome.UNBOUNDED
+        # With integers the tree's dives find better starts, so this is only for ranges that need an incumbent.
+        if (
+            stop == Stop.RUNNING
+            and wants_point
+            and (not tape.has_integers or outcome != Outcome.SOLVED or open_nodes(tape))
+        ):
             local.descend(relaxation.point)
             if outcome != Outcome.SOLVED or (ledger.fun == math.inf and open_nodes(tape)):
                 for start in _spread(tape, turn):
