@@ -24,13 +24,14 @@ from globopt._core.tape.ranges cimport propagate, round_range
 from globopt._core.tape.tape cimport Tape
 
 cdef int LONG_SUM = 16  # longer sums cost more to propagate at every node than they give
+cdef int SHORT_SUM = 4  # with integers: an argument whose variables' rows are propagated
 cdef int FEW_VARIABLES = 24  # up to here a node keeps the ranges of all variables
 cdef int MOST_ROUNDS = 60
 cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
 cdef int MOST_ENDLESS_SPLITS = 3000
 cdef int MOST_FRUITLESS = 3000  # nodes in a row whose LP failed or showed no error
 cdef int ROUNDS_AT_A_FRACTION = 2  # of cuts; more must be worth their share of the gap
-cdef int EARLY_NODES = 50  # each has its point rounded, and then one in a stride
+cdef int EARLY_NODES = 20  # each has its point rounded, and then one in a stride
 cdef int ROUNDING_STRIDE = 8
 cdef int ENDLESS_STRIDE = 64  # an integer without a bound is common, so only one of so many splits counts as endless
 cdef double PAST_A_STEP = 1e-3  # of a step: a bound that is so far past one is clearly past it
@@ -57,6 +58,23 @@ cdef struct Layout:
     unsigned char* scope
     unsigned char* state
     unsigned char* basis
+
+
+cdef set idle_rows(Tape tape, vector[int] candidates):
+    """The linear rows that hold no variable of a short nonconvex argument. They could tell the LP nothing new."""
+    cdef vector[bint] matters = vector[bint](tape.size, False)
+    cdef int j, k
+    for j in candidates:
+        matters[j] = True
+        for k in range(tape.start[j], tape.start[j + 1] if tape.start[j + 1] - tape.start[j] <= SHORT_SUM else 0):
+            matters[tape.arg[k]] = True
+    for j in range(tape.n, tape.size):
+        for k in range(tape.start[j], tape.start[j + 1]):
+            if not tape.affine[j] and tape.arg[k] >= tape.n:
+                matters[tape.arg[k]] = True
+            elif tape.affine[j] and matters[tape.arg[k]]:
+                matters[j] = True
+    return {j for j in tape.constraints if tape.affine[j] and not matters[j]}
 
 
 @cython.final
@@ -105,7 +123,10 @@ cdef class BoxSearch(Subdivision):
             self.cell_pointers.push_back(<void*>cell)
             for j in range((<SimplexCell>cell).pool.dimension + 1):
                 self.decisions.push_back(j)
+        idle = idle_rows(tape, self.branching.candidates) if self.integers is not None else ()
         for j in range(tape.n, tape.size):
+            if j in idle:
+                continue
             if tape.op[j] != LINEAR or tape.start[j + 1] - tape.start[j] <= LONG_SUM or (
                 not tape.affine[j] and tape.arg[tape.start[j] + LONG_SUM] >= tape.n
             ):

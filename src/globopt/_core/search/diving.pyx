@@ -8,7 +8,7 @@ from globopt._core.tape.ranges cimport propagate
 
 cdef int PIVOTS_PER_STEP = 4  # what its propagation is worth
 cdef double FIRST_SHARE = 0.3  # of all pivots, while there is no incumbent
-cdef double LATER_SHARE = 0.05
+cdef double LATER_SHARE = 0.02
 
 
 @cython.final

@@ -1,5 +1,4 @@
 cimport cython
-from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
 from globopt._core.relax.relaxation cimport Relaxation
@@ -25,11 +24,8 @@ cdef class IntegerBranching:
     cdef WholePoles poles
     cdef vector[double] nearly_whole  # per variable: the fraction that counts as none
     cdef vector[unsigned char] is_nonlinear  # per node: some nonconvex term depends on it
-    cdef double range_weight
+    cdef bint ranges_compete  # unless they outnumber the integers, which then go first
     cdef vector[double] gains, counts  # per entry: a node, a kind of split and a side; then the same for all nodes
-    cdef vector[pair[double, int]] ranking
-    cdef vector[unsigned char] states
-    cdef long long probe_pivots
 
     cdef vector[int] fractional  # the integers that are not whole at the LP's point
     cdef Descent[2] descents  # set by choose, for the lower child and the upper
@@ -42,9 +38,7 @@ cdef class IntegerBranching:
 
     cdef double rate(self, int entry) noexcept nogil
     cdef double merit(self, int entry, double down, double up, double least) noexcept nogil
-    cdef double merit_of_integer(self, int j, double least) noexcept nogil
-    cdef int probe(self, int j, double level) except -1 nogil
-    cdef int best_fractional(self, double level, double least, double rival) except -2 nogil
+    cdef int best_fractional(self, double least, double rival) noexcept nogil
     cdef int least_whole(self, bint nonlinear_only) noexcept nogil
     cdef int split_integer(self, int j, double bound, Split* split) noexcept nogil
     cdef int split_range(self, double bound, double worth, Split* split) noexcept nogil

@@ -1,8 +1,7 @@
 """Choosing between the split of an integer and that of a range, by pseudo-costs."""
 
 cimport cython
-from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, rint
-from libcpp.algorithm cimport sort
+from libc.math cimport INFINITY, fabs, floor, isfinite, rint
 
 from globopt._core.base.interval cimport clamped
 from globopt._core.base.tolerances cimport NEARLY_WHOLE
@@ -15,14 +14,10 @@ cdef enum:
     BY_ERROR = 2
     ENTRIES = 4
 
-cdef double RANGE_WEIGHT = 2.0  # of its merit: one split of a range serves many integers
 cdef double MOST_GAIN_BY_ERROR = 3.0  # a child that is cut off at once says little about the next
-cdef double LEAST_GAIN = 1e-4  # of the gap: a side that gains nothing must not hide what the other gains
+cdef double LEAST_GAIN = 1e-3  # of the gap: a side that gains nothing must not hide what the other gains
 cdef double LEAST_GAP = 1e-9  # scales
 cdef double WORTH_A_SPLIT = 1e-3  # of a row's least term: what a fraction may add to it
-cdef int MOST_PROBES = 8  # at one node
-cdef double PROBING_SHARE = 0.5  # of all pivots
-cdef int PIVOTS_PER_PROBE = 10  # what going back to the basis is worth
 
 
 cdef int find_thresholds(Tape tape, vector[double]& nearly_whole) except -1:
@@ -50,8 +45,7 @@ cdef class IntegerBranching:
         for node in tape.below(branching.nonconvex):
             for j in tape.terms(node)[0]:
                 self.is_nonlinear[j] = True
-        # Where the integers are the smaller space, they go first.
-        self.range_weight = RANGE_WEIGHT * (len(set(branching.candidates) - set(tape.whole)) <= tape.whole.size())
+        self.ranges_compete = len(set(branching.candidates) - set(tape.whole)) <= tape.whole.size()
         self.gains.resize(ENTRIES * (tape.size + 1))
         self.counts = self.gains
 
@@ -88,47 +82,15 @@ cdef class IntegerBranching:
     cdef double merit(self, int entry, double down, double up, double least) noexcept nogil:
         return max(self.rate(entry) * down, least) * max(self.rate(entry + 1) * up, least)
 
-    cdef double merit_of_integer(self, int j, double least) noexcept nogil:
-        cdef double part = self.relaxation.z[j] - floor(self.relaxation.z[j])
-        return self.merit(ENTRIES * j + BY_FRACTION, part, 1.0 - part, least)
-
-    cdef int probe(self, int j, double level) except -1 nogil:
-        """Learn what both sides of an integer gain in the LP as it stands."""
-        cdef double at = self.relaxation.z[j], lo = self.relaxation.lp.lower[j], hi = self.relaxation.lp.upper[j]
-        cdef double offset = self.relaxation.cost_offset
-        cdef long long before = self.relaxation.lp.pivots
-        cdef int side
-        self.states = self.relaxation.lp.state
-        for side in range(2):
-            self.relaxation.lp.set_bounds(j, ceil(at) if side else lo, hi if side else floor(at))
-            self.relaxation.lp.solve(level - offset)
-            self.learn(
-                descent_of(j, side, at - floor(at), self.relaxation.bound),
-                min(self.relaxation.lp.bound + offset, level),
-            )
-            self.relaxation.lp.set_bounds(j, lo, hi)
-            self.relaxation.lp.set_basis(self.states.data())
-        self.probe_pivots += self.relaxation.lp.pivots - before + PIVOTS_PER_PROBE
-        return 0
-
-    cdef int best_fractional(self, double level, double least, double rival) except -2 nogil:
-        """The integer of most merit, or -1 if none reaches the rival's. Those that were never split are probed."""
-        cdef double merit, most = rival
-        cdef int i, j, best = -1, probes = 0
-        self.ranking.clear()
+    cdef int best_fractional(self, double least, double rival) noexcept nogil:
+        """The integer of most merit, or -1 if none passes the rival's."""
+        cdef double part, merit
+        cdef int j, best = -1
         for j in self.fractional:
-            self.ranking.push_back(pair[double, int](-self.merit_of_integer(j, least), j))
-        sort(self.ranking.begin(), self.ranking.end())
-        if self.ranking.size() > 1 and -self.ranking[0].first > rival:
-            probes = MOST_PROBES
-        for i in range(<int>self.ranking.size()):
-            merit, j = -self.ranking[i].first, self.ranking[i].second
-            if probes and min(self.counts[ENTRIES * j], self.counts[ENTRIES * j + 1]) == 0.0:
-                if self.probe_pivots < PROBING_SHARE * self.relaxation.lp.pivots:
-                    self.probe(j, level)
-                    merit, probes = self.merit_of_integer(j, least), probes - 1
-            if merit > most or (best < 0 and merit == most):
-                best, most = j, merit
+            part = self.relaxation.z[j] - floor(self.relaxation.z[j])
+            merit = self.merit(ENTRIES * j + BY_FRACTION, part, 1.0 - part, least)
+            if merit > rival or (best < 0 and merit == rival):
+                best, rival = j, merit
         return best
 
     cdef int least_whole(self, bint nonlinear_only) noexcept nogil:
@@ -169,9 +131,10 @@ cdef class IntegerBranching:
             return NO_VALUE if j == ALL_ON_POLE else self.split_integer(j, bound, split)
         if self.branching.total_lasting > 0.0 and self.branching.choose(room, split):
             worth = self.branching.score[split.node]
-            rival = self.range_weight * self.merit(ENTRIES * split.node + BY_ERROR, worth, worth, least)
+            if self.ranges_compete:
+                rival = self.merit(ENTRIES * split.node + BY_ERROR, worth, worth, least)
         if is_solved and isfinite(bound):
-            j = self.best_fractional(level, least, rival)
+            j = self.best_fractional(least, rival)
         else:  # a pole between whole points goes only when they are fixed
             j = self.least_whole(self.fractional.empty())
         if j >= 0:

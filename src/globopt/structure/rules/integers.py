@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from globopt._core.codes import BELOW, Op
+from globopt._core.relax.big_coefficients import shrunk_rows
 from globopt._core.relax.switches import switched_nodes
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.ops import CURVES
@@ -15,11 +16,7 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.structure.draft import Draft
 from globopt.structure.quadratic_form import WIDE_FORM, expand, is_square
-from globopt.subproblems.matrices import Matrix
-from globopt.tolerances import FEW_ROUNDINGS
 
-_WORTH_SHRINKING = 0.5  # of a coefficient
-_CLEAR_NEED = 1e9  # times its round-off: a smaller new coefficient would be mostly that
 _MOST_NORMS = 2  # each that is opened is one more range to split
 _MOST_CANCELLATION = 1e3  # between the ends of a chord, and between its constant and those ends
 _DIAGONAL_SHARE = 0.99  # of the largest diagonal that leaves the rest convex
@@ -46,40 +43,10 @@ def straighten_binaries(draft: Draft) -> None:
 
 
 def shrink_big_coefficients(draft: Draft) -> None:
-    """Where one value of a binary leaves a row slack, its coefficient need only just do so: ``w <= 1e9 * z`` with
-    ``w <= 5`` is ``w <= 5 * z``. The tape is analysed."""
-    tape, (lo, hi), (lower, upper) = draft.tape, draft.tape.all_ranges(), draft.tape.all_limits()
-    is_binary = np.zeros(tape.size, dtype=bool)
-    is_binary[tape.integers()] = True
-    is_binary &= (lo == 0) & (hi == 1)
-    nodes = np.array(tape.constrained() if is_binary.any() else [], dtype=np.intp)
-    nodes = nodes[np.isinf(lower[nodes]) | np.isinf(upper[nodes])]
-    if not len(nodes):
-        return
-    signs = np.where(np.isinf(lower[nodes]), 1.0, -1.0)
-    rows = tape.rows(nodes.tolist()).scale(signs)  # each is now at most its cap
-    matrix, caps = Matrix.of(rows, tape.size), np.where(signs > 0, upper[nodes], -lower[nodes])
-    sizes = np.abs(matrix.value) * is_binary[matrix.column]
-    largest = np.flatnonzero((sizes > 0) & (sizes == matrix.row_maxima(sizes)[matrix.row]))
-    largest = largest[np.unique(matrix.row[largest], return_index=True)[1]]
-    tops = matrix.value * np.where(matrix.value > 0, hi[matrix.column], lo[matrix.column])
-    tops[largest] = 0.0
-    noise = FEW_ROUNDINGS * np.bincount(matrix.row, minlength=len(nodes)) * matrix.row_sums(np.abs(tops))
-    most = matrix.row_sums(tops) + noise
-    places, weights = matrix.row[largest], matrix.value[largest]
-    limits, offsets = caps[places], rows.offsets()[places]
-    binding = limits - offsets - np.maximum(weights, 0.0)  # the cap on the rest where the binary leaves no slack
-    needed = (most[places] - binding) * (1 + FEW_ROUNDINGS)
-    # Round-off must not cut off a point where the row binds. A row that binds at 0 has none, and stays a switch.
-    is_exact = ((offsets == 0) | (limits == 0)) & (binding == 0)
-    errors = np.where(is_exact, 0.0, 2 * FEW_ROUNDINGS * (np.abs(offsets) + np.abs(limits) + np.abs(binding) + needed))
-    is_clear = needed > _CLEAR_NEED * (errors + noise[places])
-    for i in np.flatnonzero(is_clear & (needed < _WORTH_SHRINKING * np.abs(weights))).tolist():
-        terms, factors, _ = rows.terms(places[i])
-        factors[terms.index(matrix.column[largest[i]])] = math.copysign(needed[i], weights[i])
-        cap = binding[i] + needed[i] * (weights[i] > 0) + errors[i]
-        draft.graph.constrain(int(nodes[places[i]]), -math.inf, math.inf)
-        draft.graph.require(Rows.form(terms, factors), -math.inf, cap)
+    """``w <= 1e9 * z`` with ``w <= 5`` is ``w <= 5 * z``. The tape is analysed."""
+    for node, coefficients, cap in shrunk_rows(draft.tape):
+        draft.graph.constrain(node, -math.inf, math.inf)
+        draft.graph.require(Rows.form(draft.tape.arguments(node), coefficients), -math.inf, cap)
 
 
 def with_integers_at(tape: Tape, x: Floats) -> Tape | None:

@@ -1,0 +1,3 @@
+from globopt._core.tape.tape import Tape
+
+def shrunk_rows(tape: Tape) -> list[tuple[int, list[float], float]]: ...
