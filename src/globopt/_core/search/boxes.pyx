@@ -123,7 +123,8 @@ cdef class BoxSearch(Subdivision):
             self.cell_pointers.push_back(<void*>cell)
             for j in range((<SimplexCell>cell).pool.dimension + 1):
                 self.decisions.push_back(j)
-        idle = idle_rows(tape, self.branching.candidates) if self.integers is not None else ()
+        has_idle_rows = self.integers is not None and not tape.nonlinear_constraints()
+        idle = idle_rows(tape, self.branching.candidates) if has_idle_rows else ()
         for j in range(tape.n, tape.size):
             if j in idle:
                 continue

@@ -66,12 +66,7 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
             ledger.submit(relaxation.point)
         stop = ledger.certify(max(relaxation.bound, tape.range(tape.objective)[0]))
         wants_point = turn == 0 or ledger.fun == math.inf or outcome == Outcome.UNBOUNDED
-        # With integers the tree's dives find better starts, so this is only for ranges that need an incumbent.
-        if (
-            stop == Stop.RUNNING
-            and wants_point
-            and (not tape.has_integers or outcome != Outcome.SOLVED or open_nodes(tape))
-        ):
+        if stop == Stop.RUNNING and wants_point and not (outcome == Outcome.SOLVED and _suits_dives(tape)):
             local.descend(relaxation.point)
             if outcome != Outcome.SOLVED or (ledger.fun == math.inf and open_nodes(tape)):
                 for start in _spread(tape, turn):
@@ -106,6 +101,11 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
             break
     stop = ledger.certify(tape.range(tape.objective)[0])
     return None if stop == Stop.RUNNING else Verdict(stop)
+
+
+def _suits_dives(tape: Tape) -> bool:
+    """With integers and linear rows the tree finds better first points, unless some range needs one to be finite."""
+    return tape.has_integers and not (tape.nonlinear_constraints() or open_nodes(tape))
 
 
 def _has_shrunk(before: Floats, after: Floats) -> bool:
