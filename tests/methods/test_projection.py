@@ -3,6 +3,7 @@
 import itertools
 import os
 import signal
+import threading
 
 import numpy as np
 import pytest
@@ -268,3 +269,20 @@ def test_terms_of_fixed_variables_alone_are_left_to_other_methods():
     with pytest.raises(go.StructureError, match="only fixed variables"):
         problem.solve(method="projection")
     assert problem.solve().fun == pytest.approx(np.logaddexp(-27, -1))
+
+
+def test_a_model_that_highs_still_runs_is_not_touched_again(monkeypatch):
+    runs, is_released = [], threading.Event()
+
+    def slow_to_stop(self, seconds):
+        runs.append(self.highs)
+        self.clock.stop()
+        is_released.wait(60)
+        return "kInterrupt"
+
+    monkeypatch.setattr("globopt.subproblems.highs.Highs.run", slow_to_stop)
+    try:
+        result = slow_lp(has_square=True).solve()
+    finally:
+        is_released.set()
+    assert result.status == "interrupted" and runs and len(set(map(id, runs))) == len(runs)

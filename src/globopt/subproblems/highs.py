@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import import_module
 from math import inf
 from threading import Event
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from globopt._core.base.clock import Clock
+from globopt._core.base.clock import Clock, OutOfTime
 from globopt._core.codes import Outcome
 from globopt._core.nlp.roles import ExternalSolver
 from globopt._core.tape.tape import Tape
@@ -36,7 +37,7 @@ class Highs:
         if program.cones.exist or len(program.squared):
             raise ValueError("HiGHS is given linear programs only")
         self.library, self.clock, self.matrix = highspy, clock, program.matrix
-        self.highs = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
+        self._highs = highspy._core._Highs()  # the subclass adds a modelling layer, and a reference cycle
         self.set(output_flag=False, threads=1, small_matrix_value=SMALLEST_ENTRY, infinite_bound=inf)
         row, column, value, height, width = program.matrix
         order = row.argsort(kind="stable")
@@ -48,6 +49,19 @@ class Highs:
         self.columns = np.arange(width, dtype=np.int32)
         self.row = np.zeros(width)
         self.has_row = self.is_warm = False
+
+    @property
+    def highs(self) -> Any:
+        if self._highs is None:
+            raise OutOfTime
+        return self._highs
+
+    def watch(self, job: Callable[[Event], str]) -> str | None:
+        """A run that is slow to stop is left to end alone. It keeps the model, since a second use would crash."""
+        status = watched(job, self.clock)
+        if status is None:
+            self._highs = None
+        return status
 
     def set(self, **options: object) -> None:
         for name, value in options.items():
@@ -105,10 +119,10 @@ class Highs:
         )
         # HiGHS keeps one pool of workers for each thread that has run it, and refuses to run with another size. So it
         # never runs in the caller's thread, where it would stand in the way of the user's own HiGHS.
-        status = watched(self.run_until if large else self.run_briefly, self.clock)
+        status = self.watch(self.run_until if large else self.run_briefly)
         if interior and status in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
             self.set(presolve="off", solver="simplex")  # only this leaves a ray
-            status = watched(self.run_until, self.clock)
+            status = self.watch(self.run_until)
         self.is_warm = status == "kOptimal"
         return Claim(Outcome.STOPPED) if status is None else self.claim(status, question)
 
@@ -137,7 +151,7 @@ class Highs:
             simplex_dual_edge_weight_strategy=DEVEX,
             presolve="off" if self.is_warm else "on",
         )
-        status = watched(self.run_until, self.clock)
+        status = self.watch(self.run_until)
         self.is_warm = True
         return Claim(Outcome.STOPPED) if status is None else self.claim(status, question)
 

@@ -25,6 +25,7 @@ from globopt._core.tape.tape cimport Tape
 
 cdef int LONG_SUM = 16  # longer sums cost more to propagate at every node than they give
 cdef int SHORT_SUM = 4  # with integers: an argument whose variables' rows are propagated
+cdef double COARSE_SCALE = 1e5  # of a row: the LP's tolerance may then hide what propagation sees
 cdef int FEW_VARIABLES = 24  # up to here a node keeps the ranges of all variables
 cdef int MOST_ROUNDS = 60
 cdef double WORTH_A_ROUND = 0.2  # of the error that only a split removes
@@ -74,7 +75,7 @@ cdef set idle_rows(Tape tape, vector[int] candidates):
                 matters[tape.arg[k]] = True
             elif tape.affine[j] and matters[tape.arg[k]]:
                 matters[j] = True
-    return {j for j in tape.constraints if tape.affine[j] and not matters[j]}
+    return {j for j in tape.constraints if tape.affine[j] and not matters[j] and tape.scale[j] < COARSE_SCALE}
 
 
 @cython.final
