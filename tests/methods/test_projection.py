@@ -52,7 +52,7 @@ class Dispatch:
 
     def __init__(self, hours=150, top=10.0):
         rng = np.random.default_rng(hours)
-        self.load, self.prices, self.fuel, self.hours = rng.integers(1, 9, hours) * 1.0, [160, 90], [0.1, 0.4], hours
+        self.load, self.prices, self.fuel = rng.integers(1, 9, hours) * 1.0, [160, 90], [0.1, 0.4]
         self.capacity, self.bought = go.Variable(2, lb=0, ub=top), go.Variable(hours, lb=0)
         self.output = [go.Variable(hours, lb=0) for _ in range(2)]
         self.rows = [self.output[j] <= self.capacity[j] for j in range(2)]

@@ -62,7 +62,8 @@ cdef struct Layout:
 
 
 cdef set idle_rows(Tape tape, vector[int] candidates):
-    """The linear rows that hold no variable of a short nonconvex argument. They could tell the LP nothing new."""
+    """The linear rows that hold no variable of a short nonconvex argument. Propagating them costs more than it
+    gives, since the LP has them."""
     cdef vector[bint] matters = vector[bint](tape.size, False)
     cdef int j, k
     for j in candidates:

@@ -10,7 +10,7 @@ from globopt.tolerances import FEW_ROUNDINGS
 
 
 class Folds:
-    """The rows that limit a single column once the coordinates are fixed, and that HiGHS gets as its bound.
+    """The rows that limit a single column once the coordinates are fixed, and that the LP gets as its bound.
 
     A column takes one such row, and only one that cannot pass its other bound.
     """

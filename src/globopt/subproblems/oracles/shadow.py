@@ -29,9 +29,8 @@ class Shadow:
 
     tape: Tape  # analysed, with no nonconvex side
     nodes: list[int]
-    sides: (
-        Indices  # BELOW where a value under the one asked for serves as well, ABOVE for one over it; both for neither
-    )
+    # BELOW where a value under the one asked for serves as well, ABOVE for one over it; both for neither.
+    sides: Indices
     is_cost: NDArray[np.bool_]  # these are optimised, and the others fixed
 
     @cached_property
