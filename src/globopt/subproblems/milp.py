@@ -127,5 +127,7 @@ class Milp:
         return watched(run, self._clock) or latest
 
     def _variables(self, columns: Any) -> Floats:
-        x: Floats = np.array(columns[: self._tape.n]) * self._units[: self._tape.n]
+        n = self._tape.n
+        values = columns.to_array(n) if hasattr(columns, "to_array") else columns[:n]  # a bare pointer in highspy 1.10
+        x: Floats = np.array(values) * self._units[:n]
         return x
