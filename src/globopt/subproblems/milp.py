@@ -109,7 +109,7 @@ class Milp:
                     reply.user_interrupt = kind == int(kinds.kCallbackMipInterrupt)
                 elif kind == int(kinds.kCallbackMipInterrupt):
                     latest = report(Outcome.STOPPED, progress, None)
-                else:
+                elif hasattr(progress.mip_solution, "__len__"):  # highspy 1.10 gives a pointer that is not safe to read
                     offer(self._variables(progress.mip_solution))
 
             model.highs.setCallback(look, None)
@@ -127,7 +127,5 @@ class Milp:
         return watched(run, self._clock) or latest
 
     def _variables(self, columns: Any) -> Floats:
-        n = self._tape.n
-        values = columns.to_array(n) if hasattr(columns, "to_array") else columns[:n]  # a bare pointer in highspy 1.10
-        x: Floats = np.array(values) * self._units[:n]
+        x: Floats = np.array(columns[: self._tape.n]) * self._units[: self._tape.n]
         return x
