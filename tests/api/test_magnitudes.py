@@ -256,3 +256,52 @@ def test_a_tiny_negative_value_under_wide_bounds_meets_rtol():
     y = np.array([[0.6, 0.8], [-0.8, 0.6]]) @ (1e6 * x)
     result = go.minimize(1e-8 * (go.sum(y**4) - 2 * go.sum_squares(y)), max_iter=20_000)
     assert result.success and -2.00002e-8 <= result.bound <= result.fun <= -1.99998e-8
+
+
+def test_a_cost_is_not_taken_for_the_noise_of_multipliers_beside_huge_ranges():
+    """The free variables give the quartics ranges up to 1e45. The rows are orthonormal, so each well stands alone."""
+    wells, rest, tilt = (
+        np.array(
+            [
+                [-0.2922256717325995, -0.30394456915276996, 0.0380008528910391, 0.3530837898060373, 0.8343318453821165],
+                [
+                    -0.2726238646437439,
+                    -0.4474411987932553,
+                    0.02038666425615896,
+                    0.6595679278517136,
+                    -0.5385416738926222,
+                ],
+            ]
+        ),
+        np.array(
+            [
+                [
+                    0.8883845571119455,
+                    -0.04144045959883397,
+                    -0.07763714950117662,
+                    0.4355963507132969,
+                    0.11525562570148296,
+                ],
+                [
+                    0.17008548592455544,
+                    -0.8006902090123842,
+                    -0.3210813476221151,
+                    -0.4760417835878403,
+                    -0.01603449896899245,
+                ],
+                [
+                    0.14874202960145852,
+                    -0.2541494639084122,
+                    0.9428783380301823,
+                    -0.15473210865676582,
+                    -0.017951959480170032,
+                ],
+            ]
+        ),
+        np.array([0.050648267055691774, 0.2527500703089124]),
+    )
+    x = go.Variable(5)
+    y, others = wells @ (x / np.full(5, 1e4)), rest @ (x / np.full(5, 1e4))
+    result = go.minimize(go.sum(y**4) - 2 * go.sum_squares(y) + tilt @ y + go.sum_squares(others), max_iter=200)
+    grid = np.linspace(-2, 2, 40_001)[:, None]
+    assert result.bound <= (grid**4 - 2 * grid**2 + tilt * grid).min(axis=0).sum()

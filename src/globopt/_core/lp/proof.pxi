@@ -5,6 +5,8 @@
 
 
 cdef double DOUBT_CAP = 2e-13  # of the cost's terms
+cdef double OWN_COST = 1e-3  # of a column's terms: a cost that matters among them
+cdef double MOST_NOISE = 1e-6  # of the terms of such a column
 cdef double TIGHT = 1e-13  # of the objective's terms: a loss that more care would not recover
 cdef double FINE_RAY_FLOOR = 1e-20  # of a ray's largest entry: smaller ones are tried as 0
 cdef double COARSE_RAY_FLOOR = 1e-14
@@ -78,6 +80,10 @@ cdef void refine_prices(Simplex lp, const double* cost, const double* cost_terms
             price[v] = 0
     price_columns(lp, cost, cost_terms, price)
     lp.matrix.add_rows(k, lp.basis.rows.data(), doubt, 1, lp.a.scratch, lp.a.noise)
+    # Beside huge scales, that doubt can exceed a column's own cost. A cost that no multiplier cancels is a real slope.
+    for v in range(n):
+        if cost_terms[v] > OWN_COST * lp.a.terms[v]:
+            lp.a.noise[v] = min(lp.a.noise[v], MOST_NOISE * lp.a.terms[v])
 
 
 cdef inline double wrong_part(Simplex lp, int v, double price) noexcept nogil:
