@@ -44,7 +44,8 @@ cp.matrix_frac(X.T, cp.Parameter((3, 3), value=P)); cp.sum_largest(X, 2); cp.sum
 cp.dist_ratio(x, c, -c); cp.gmatmul(A, G); cp.norm(X, 2); cp.normNuc(X); cp.lambda_max(S); cp.lambda_min(S)
 cp.lambda_sum_largest(S, 2); cp.exp(p) @ x; D @ x
 """
-IS_RECENT = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
+VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
+IS_RECENT = VERSION >= (1, 9)
 if IS_RECENT:  # older versions cannot write all of these
     FORMULAS += "cp.vstack([X, x, A]); cp.broadcast_to(x, (2, 3)); cp.geo_mean(X, axis=0); cp.sum_squares(X, axis=0)"
 FORMULAS += "".join(f";cp.nlp.{name}(x / 2)" for name in ("sinh", "tanh", "asinh", "atanh") if hasattr(cp, "nlp"))
@@ -102,7 +103,7 @@ def test_constraints_miss_by_cvxpys_amount():
     x, t = cp.Variable(3, value=c), cp.Variable(value=0.25)
     for constraint in [x == t, x <= [np.inf, 0, 1], cp.NonNeg(t - x), cp.Zero(x + t), A @ x >= t + 9]:
         miss = model_of(cp.sum(x) + t, [constraint]).check([*c, 0.25]).violation
-        assert miss == pytest.approx(np.max(constraint.residual))
+        assert miss == pytest.approx(np.max(np.abs(constraint.residual)))
     cones = [cp.SOC(t, x), cp.SOC(x, np.ones((2, 1)) @ x[None, :]), cp.PowCone3D(t, t, x[0], 0.3)]
     misses = [model_of(cp.sum(x) + t, [cone]).check([*c, 0.25]).violation for cone in cones]
     assert misses == pytest.approx([np.linalg.norm(c) - 0.25, (2**0.5 - 1) * c.max(), c[0] - 0.25])
@@ -119,7 +120,7 @@ def test_the_rest_is_refused_by_name():
     t, square = cp.Variable(), cp.Variable((2, 2))
     for objective, constraints, message in [
         (cp.sum(cp.Variable(2, integer=[(2,)])), [], "integer= .* one sequence of indices for each axis"),
-        (cp.sum(cp.Variable((3, 3), boolean=[(0, 1), (1, 1), (2, 0)])), [], "boolean= .* for each axis"),
+        (cp.sum(cp.Variable((3, 3), boolean=((0, 1), (1, 1), (2, 0)))), [], "boolean= .* for each axis"),
         (cp.sum(cp.Variable(2, integer=[True, False])), [], "np.nonzero"),
         (t, [cp.FiniteSet(t, [0, np.inf])], "only finite"),
         (cp.real(cp.Variable(complex=True)), [], "complex"),
@@ -224,12 +225,13 @@ def test_a_diagonal_variable_gets_a_sparse_value():
     [
         ((), {"integer": True}),
         ((), {"boolean": True}),
-        ((3,), {"integer": [(0, 2)]}),
+        ((3,), {"integer": ([0, 2],)}),
         ((3,), {"boolean": [(1,)], "integer": [(2,)]}),
         ((2, 3), {"integer": True}),
-        ((2, 3), {"boolean": [(0, 1), (2, 0)]}),
+        ((2, 3), {"boolean": [(0, 1), (1, 1)]}),  # axes before CVXPY 1.10, and coordinates since
+        ((3, 3), {"integer": [(0, 1), (2, 0)]}),
         ((2, 3), {"integer": ([0, 0, 1], [1, 2, 1])}),
-        ((2, 2, 2), {"integer": [(0, 1), (1, 1), (0, 0)]}),
+        ((2, 2, 2), {"integer": ((0, 1), (1, 1), (0, 0))}),
         *[((2, 2), {"integer": True, name: value}) for name, value in (("nonneg", True), ("bounds", [-1.5, 2.5]))
           if IS_RECENT],  # older versions take one attribute
     ],
@@ -252,7 +254,7 @@ def test_a_vectors_indices_may_be_nested_either_way():
 
 @pytest.mark.skipif(not IS_RECENT, reason="older versions take one attribute")
 def test_a_whole_entry_of_a_symmetric_matrix_holds_for_its_mirror_image():
-    assert model_of(cp.sum(cp.Variable((2, 2), symmetric=True, integer=[(1,), (0,)]))).integers.tolist() == [1]
+    assert model_of(cp.sum(cp.Variable((2, 2), symmetric=True, integer=((1,), (0,))))).integers.tolist() == [1]
 
 
 def test_a_partly_boolean_variable_keeps_its_domain():

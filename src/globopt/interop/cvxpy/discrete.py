@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
@@ -13,9 +14,11 @@ from globopt.modeling.constraint import Constraint
 from globopt.modeling.expression import Expression, Variable
 from globopt.tolerances import LARGEST_WHOLE
 
+_LISTS_COORDINATES = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 10)
+
 
 def declared_entries(variable: Any, attribute: str) -> Mask:
-    """Which entries ``integer=`` or ``boolean=`` names. As for CVXPY's solvers, a list has one sequence per axis."""
+    """Which entries ``integer=`` or ``boolean=`` names, read as the installed CVXPY's own solvers read it."""
     stated = variable.attributes[attribute]
     if stated is None or isinstance(stated, bool | np.bool_):
         return np.full(variable.shape, bool(stated))
@@ -26,12 +29,14 @@ def declared_entries(variable: Any, attribute: str) -> Mask:
         if indices.size:
             if indices.dtype == bool or not indices.ndim:
                 raise TypeError
+            if _LISTS_COORDINATES and not isinstance(stated, tuple):
+                indices = indices.T
             # A vector's indices mean the same however they are nested.
             mask.flat[np.ravel_multi_index(tuple(indices.reshape(1, -1) if len(shape) == 1 else indices), shape)] = True
     except (TypeError, ValueError):
         raise ModelError(
-            f"{attribute}= of the variable {variable.name()} must be True, or one sequence of indices for each axis of "
-            f"its shape {variable.shape}, as np.nonzero(mask) gives."
+            f"{attribute}= of the variable {variable.name()} must be True, or a tuple with one sequence of indices for "
+            f"each axis of its shape {variable.shape}, as np.nonzero(mask) gives."
         ) from None
     return mask.reshape(variable.shape)
 

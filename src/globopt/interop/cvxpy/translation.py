@@ -25,8 +25,8 @@ _ATTRIBUTES = ("nonneg", "pos", "nonpos", "neg", "bounds", "symmetric", "diag", 
 
 
 def _rule_name(node: Any) -> str:
-    """CVXPY has respelled some classes, as in geo_mean, GeoMean and GeoMeanApprox."""
-    return type(node).__name__.lower().replace("_", "").removesuffix("approx")
+    """CVXPY has respelled some classes, as in geo_mean, GeoMean and GeoMeanApprox, or huber and HuberAtom."""
+    return type(node).__name__.lower().replace("_", "").removesuffix("approx").removesuffix("atom")
 
 
 class Translation:
