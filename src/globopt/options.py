@@ -20,6 +20,7 @@ METHODS = (
     "conical",
     "box",
     "projection",
+    "reduced_space",
     "milp",
     "charnes_cooper",
     "ratio_simplex",

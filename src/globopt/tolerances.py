@@ -20,12 +20,16 @@ MILP_SPREAD = 1e6  # between the numbers of a row, or of the costs: with more, t
 
 # Round-off. Each moves a bound outward by this share of the terms that it was computed from.
 FEW_ROUNDINGS = 4.5e-16  # a few operations
+ROOT_ERROR = 2e-14  # a logarithm or a root that is taken of both sides of a constraint
 CUTOFF_MARGIN = 1e-12  # a level that is derived from the incumbent
 INFEASIBLE_MARGIN = 1e-12  # what multipliers must prove above 0 to show that no point is feasible
 LOOSE_MARGIN = 1e-13  # a row's constant side, in the search for a point that round-off has hidden
 ENCLOSING_MARGIN = 1e-9  # the edges and the ceiling of a first simplex
 INSIDE_MARGIN = 1e-6  # of a constraint's level: a minimiser that counts as strictly inside
 SHORT_OF_SINGULAR = 1e-9  # of the multiple of a constraint that would leave an objective only just convex
+CONE_WIDENING = 1e-12  # a cone that is read from the eigenvalues of a quadratic constraint
+EMPTY_IN_LOGARITHMS = 1e-9  # the rows of a geometric program, before it counts as infeasible
+LEAST_DISTANCE_ERROR = 1e-10  # the most, for a quadratic program that is written as a least distance
 
 # What counts as zero, as a share of its terms.
 SQUARE_RESIDUAL = 1e-14  # what is left when squares are completed

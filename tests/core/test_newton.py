@@ -15,7 +15,7 @@ from globopt.modeling import functions as fn
 from globopt.modeling.expression import Variable
 from globopt.modeling.model import Model
 from globopt.structure.draft import Draft
-from globopt.structure.normal_form import normal_form, reveal_convex_ratios
+from globopt.structure.normal_form import normal_form, reveal_convexity
 
 OURS = SimpleNamespace(**vars(fn), inv_pos=lambda u: 1 / u)
 TERMS = {
@@ -34,7 +34,7 @@ TERMS = {
 def solver_for(objective, constraints=(), clock=None):
     form = normal_form(Model(objective, constraints))
     draft = Draft(form.tape, [])
-    assert not form.is_empty and reveal_convex_ratios(draft) and not draft.tape.nonconvex_nodes()
+    assert not form.is_empty and reveal_convexity(draft) and not draft.tape.nonconvex_nodes()
     return NewtonSolver(draft.tape, clock or Clock())
 
 

@@ -12,7 +12,7 @@ from globopt._core.tape.analysis import analyse
 from globopt._core.tape.ranges import enclosures
 from globopt.structure.draft import Draft
 from globopt.structure.lifting import lift
-from globopt.structure.normal_form import apply, normal_form, reveal_convex_ratios
+from globopt.structure.normal_form import apply, normal_form, reveal_convexity
 from globopt.structure.rules.polynomials import merge_polynomials
 
 ENDS = [-np.inf, -30, -2, -1, -0.3, 0, 0, 1e-3, 0.5, 1, 3, 30, np.inf]
@@ -83,7 +83,7 @@ def forms(model):
     """The tape as typed, and as the box method would have it. Both are analysed."""
     typed, form = lift(model).tape, normal_form(model, allow_products=True)
     draft = Draft(form.tape)
-    assert analyse(typed) and not form.is_empty and reveal_convex_ratios(draft) and apply(merge_polynomials, draft)
+    assert analyse(typed) and not form.is_empty and reveal_convexity(draft) and apply(merge_polynomials, draft)
     return typed, draft.tape
 
 

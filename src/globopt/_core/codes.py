@@ -21,6 +21,9 @@ class Op:
     NORM: Final = 12
     LOG_SUM_EXP: Final = 13
     OPAQUE: Final = 14
+    RELATIVE_ENTROPY: Final = 15
+    SCALED_EXP: Final = 16
+    SCALED_POWER: Final = 17
 
 
 class Outcome:

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import math
 
-from globopt._core.codes import Op
+from globopt._core.codes import Op, Stop
 from globopt._core.search.branching import split_nodes
 from globopt._core.tape.tape import Tape
+from globopt.methods import convex, shortcuts
 from globopt.methods.shared.box_tree import search
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
 from globopt.methods.shared.restarts import search_with_restarts
-from globopt.methods.shared.root import lift_denominators, narrow_root
+from globopt.methods.shared.root import cap_by_parabolas, lift_denominators, narrow_root, open_nodes
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.draft import Draft
-from globopt.structure.normal_form import apply, reveal_convex_ratios
+from globopt.structure.normal_form import apply, reveal_convexity
 from globopt.structure.refusal import Refusal
 from globopt.structure.rules.integers import open_norms, separate_diagonals
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
+
+_MANY_TERMS = 25
 
 
 def plan(task: Task, trial: int | None = None) -> Plan:
@@ -40,6 +43,9 @@ METHOD = Method("box", plan, takes_integers=True)
 
 def _solve(task: Task, trial: int | None) -> Verdict | Refusal:
     has_integers = task.tape.has_integers
+    first = task.on(task.tape.fork()) if not has_integers else task
+    if _starts_with_shortcuts(task.tape) and (stop := shortcuts.attempt(first, solve_part)):
+        return Verdict(stop)
     flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 and not has_integers else None
     if isinstance(flatter, Verdict):
         return flatter
@@ -50,13 +56,31 @@ def _solve(task: Task, trial: int | None) -> Verdict | Refusal:
     factors = factorise(task.tape)
     draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
     rules = (merge_polynomials, open_norms, separate_diagonals) if has_integers else (merge_polynomials,)
-    if not (reveal_convex_ratios(draft) and all(apply(rule, draft) for rule in rules)):
+    if not (reveal_convexity(draft) and all(apply(rule, draft) for rule in rules)):
         return task.exhausted()
     at_ends = _variables_at_ends(draft.tape)
     if has_integers:
         return search_with_restarts(task.on(draft.tape), at_ends, trial)
+    if open_nodes(draft.tape) and not cap_by_parabolas(task.on(draft.tape)):
+        return task.exhausted()
     root = narrow_root(task.on(draft.tape), frozenset(at_ends))
-    return root if isinstance(root, Verdict) else search(task.on(root), root, at_ends)
+    if isinstance(root, Verdict):
+        return root
+    if open_nodes(root) and (stop := shortcuts.attempt(first, solve_part)):
+        return Verdict(stop)
+    return search(task.on(root), root, at_ends, lambda: shortcuts.attempt(first, solve_part))
+
+
+def solve_part(task: Task) -> Verdict:
+    """One block of a problem."""
+    outcome = convex.plan(task) if not (task.tape.nonconvex_nodes() or task.tape.has_integers) else plan(task)
+    ended = outcome.run() if isinstance(outcome, Plan) else outcome
+    return ended if isinstance(ended, Verdict) else Verdict(Stop.STUCK)
+
+
+def _starts_with_shortcuts(tape: Tape) -> bool:
+    """Where the root alone is dear. Otherwise they wait until a short search has failed."""
+    return len(tape.nonconvex_nodes()) >= _MANY_TERMS
 
 
 def _variables_at_ends(tape: Tape) -> list[int]:

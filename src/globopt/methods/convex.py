@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from globopt._core.codes import Outcome, Stop
 from globopt._core.nlp.roles import ConvexSolver
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.tape import Tape
+from globopt.methods.shared import geometric
 from globopt.methods.shared.factors import in_logarithms
 from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.monotone import Peeled, peel
-from globopt.structure.normal_form import with_convex_ratios
+from globopt.structure.normal_form import with_convexity
 from globopt.structure.refusal import Refusal
 from globopt.subproblems.solvers import convex_solvers
 
+GEOMETRIC = "a geometric program"
 _FIRST_RTOL = 1e-7  # asked of a solver at first
 _INNER_RTOL = 1e-9  # the same under a rising function
 _LAST_RTOL = 1e-13  # asked if that has not closed the gap
@@ -23,15 +26,23 @@ _LAST_RTOL = 1e-13  # asked if that has not closed the gap
 
 def plan(task: Task) -> Plan | Refusal:
     """For a problem that is convex, or has the same minimisers as a convex one."""
-    tape = with_convex_ratios(task.tape) if task.tape.nonconvex_nodes() else task.tape
+    tape = with_convexity(task.tape) if task.tape.nonconvex_nodes() else task.tape
     culprits = tape.nonconvex_nodes()
     form = peel(in_logarithms(task.on(tape))) if culprits else Peeled(tape, None)
     if culprits and form.tape.nonconvex_nodes():
+        if (work := geometric.find(task, may_drop=False)) is not None:
+            reason = "it is convex in the logarithms of its variables"
+            return Plan("convex", GEOMETRIC, 0, reason, lambda: _ended(task, work))
         return Refusal("The problem is not convex, because of {}.", tape, culprits[0])
     return Plan("convex", "convex", 0, "it is convex, and needs no search", lambda: _solve(task.on(tape), form))
 
 
 METHOD = Method("convex", plan)
+
+
+def _ended(task: Task, work: Callable[[], None]) -> Verdict:
+    work()
+    return Verdict(task.ledger.certify(-math.inf) or Stop.STUCK)
 
 
 def _solve(task: Task, form: Peeled) -> Verdict:

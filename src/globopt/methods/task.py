@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from globopt._core.codes import Outcome, Stop
@@ -49,6 +49,7 @@ class Journal:
     is_aside: bool = False  # the task is a step in the proof for another
     credit: str = ""  # for the message, if another solver's bound was taken on trust
     remedies: list[str] = field(default_factory=list)
+    rules: list[str] = field(default_factory=list)  # that have rewritten it since its normal form
     steps: set[str] = field(default_factory=set)  # those of this attempt that the next method need not repeat
 
     def begin(self, plan: Plan) -> None:
@@ -76,6 +77,14 @@ class Task(NamedTuple):
     def on(self, tape: Tape) -> Task:
         return Task(tape, *self[1:])
 
+    def aside(self, tape: Tape, rtol: float, atol: float, most_steps: int | None = None) -> Task:
+        """Another problem within the same limits, for ``auto``. No bound in it is taken on trust."""
+        ledger = Ledger(tape, self.ledger.clock, rtol, atol, self.ledger.tolerance)
+        if most_steps is not None:
+            ledger.max_iter = most_steps
+        options = replace(self.options, method="auto", published=False)
+        return Task(tape, ledger, options, self.describe, Journal(is_aside=True))
+
     def offer(self, solver: ConvexSolver) -> None:
         point = solver.point
         if point is not None:
@@ -90,6 +99,9 @@ class Task(NamedTuple):
         if outcome == Outcome.INFEASIBLE:
             return self.exhausted()
         return Verdict(self.ledger.certify(-math.inf) or Stop.STUCK)
+
+
+Solve = Callable[[Task], Verdict]  # minimises any task globally
 
 
 class Method(NamedTuple):

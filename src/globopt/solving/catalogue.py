@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from globopt.methods import box, convex, milp
+from globopt.methods import box, convex, milp, reduced_space
 from globopt.methods.bbp import default as bbp
 from globopt.methods.bbp import published as published_bbp
 from globopt.methods.conical import default as conical
@@ -21,6 +21,7 @@ METHODS = {
         dinkelbach.METHOD,
         box.METHOD,
         projection.METHOD,
+        reduced_space.METHOD,
         milp.METHOD,
         sam.METHOD,
         bbp.METHOD,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 from globopt._core.base.clock import OutOfMemory
 from globopt._core.codes import CONVEX, Op, Stop
@@ -13,9 +14,10 @@ from globopt.errors import StructureError
 from globopt.methods import box, convex, milp
 from globopt.methods.ratio import dinkelbach, linear
 from globopt.methods.sam import default as sam
+from globopt.methods.shared.advice import advised
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
-from globopt.structure.normal_form import with_convex_ratios
+from globopt.structure.normal_form import with_convexity
 from globopt.structure.refusal import Refusal
 from globopt.subproblems.solvers import is_factor_model, suits_dense_simplex
 
@@ -28,6 +30,9 @@ _LARGE_LP = 50_000  # coefficients
 _HUGE_LP = 4_000_000  # rows times columns
 _FEW_VARIABLES = 12  # up to here, finding SAM's form costs as much as boxes take
 _VERY_FEW_VARIABLES = 3  # up to here, tangent cuts deal quickly with any convex part
+_REDUCED_VARIABLES = 8  # the most for a search in the variables themselves,
+_REDUCED_TERMS, _TERMS_EACH = 16, 4  # which needs so many nonconvex terms, in all and for each variable
+_MANY_REGIONS = 6  # for sectors
 _FEW_INTEGERS = 30  # that the projection method takes
 _WORK_BEFORE_HIGHS = 20_000_000  # nodes times the size of their LP: about what HiGHS needs to start
 
@@ -47,7 +52,7 @@ def search(task: Task, method: Method | None = None) -> Verdict:
     if isinstance(outcome, Refusal):
         raise StructureError(f"{outcome.text(task.describe)} {_advice(task, outcome, method)}")
     assert isinstance(outcome, Verdict)
-    return outcome
+    return advised(task, task.tape, outcome)
 
 
 def _run(plan: Plan) -> Verdict | Refusal | Plan:
@@ -78,9 +83,11 @@ def plans(task: Task) -> Iterator[Plan]:
     for rule in (_ratio_simplex, _projection_by_fixing, linear.CHARNES_COOPER.plan, _dinkelbach):
         if isinstance(plan := rule(task), Plan):
             yield plan
+    typed = task
     if task.tape.nonconvex_nodes():
-        task = task.on(with_convex_ratios(task.tape))
-    for rule in (convex.METHOD.plan, _sam, _projection_by_pricing, _box):
+        task = task.on(with_convexity(task.tape))
+    in_variables = partial(_reduced_space, typed)
+    for rule in (convex.METHOD.plan, in_variables, _sectors, _sam, _projection_by_pricing, _box):
         if isinstance(plan := rule(task), Plan):
             yield plan
 
@@ -142,6 +149,26 @@ def _dinkelbach(task: Task) -> Plan | Refusal | None:
     if ratios[0].denominator_curvature == CONVEX and tape.range(tape.objective)[0] > ratios[0].offset:
         return None  # the numerator is known to have the wrong sign
     return dinkelbach.METHOD.plan(task)
+
+
+def _reduced_space(typed: Task, task: Task) -> Plan | Refusal | None:
+    """It takes the tape from before the last rules, whose perspectives it cannot enclose."""
+    tape = task.tape
+    if tape.n > _REDUCED_VARIABLES or len(tape.nonconvex_nodes()) < max(_REDUCED_TERMS, _TERMS_EACH * tape.n):
+        return None
+    if any(len(set(tape.limits(node))) == 1 for node in tape.constrained()):
+        return None
+    from globopt.methods import reduced_space
+
+    return reduced_space.plan(typed)
+
+
+def _sectors(task: Task) -> Plan | Refusal | None:
+    if len(task.tape.nonlinear_constraints()) < _MANY_REGIONS:
+        return None
+    from globopt.methods.conical import sectors
+
+    return sectors.plan(task)
 
 
 def _sam(task: Task) -> Plan | Refusal | None:

@@ -15,7 +15,7 @@ from globopt.options import Options
 from globopt.solving.choice import plans
 from globopt.solving.prepared import open_now, prove_domains
 from globopt.structure.frame import Frame
-from globopt.structure.normal_form import with_convex_ratios
+from globopt.structure.normal_form import with_convexity
 
 _SECONDS = 2.0  # for the subproblems on which the choice depends
 _SHOWN_TERMS = 4
@@ -72,7 +72,7 @@ def _ending(task: Task, verdict: Verdict) -> Lines:
 def _plans(task: Task) -> Lines:
     options = plans(task)
     first, is_hasty = next(options), task.ledger.clock.is_over()
-    tape = with_convex_ratios(task.tape) if first.method in ("sam", "box") else task.tape
+    tape = with_convexity(task.tape) if first.method in ("sam", "box") else task.tape
     nodes = tape.nonconvex_nodes() if first.rank else []
     terms = [task.describe(tape, node) for node in nodes[:_SHOWN_TERMS]]
     terms += [f"{len(nodes) - _SHOWN_TERMS} more"] * (len(nodes) > _SHOWN_TERMS)

@@ -14,7 +14,7 @@ from globopt.errors import StructureError
 from globopt.methods.shared.rays import follow, unattained
 from globopt.methods.task import Method, Task, Verdict
 from globopt.solving import choice
-from globopt.solving.domains.zeros import base_of, side_task
+from globopt.solving.domains.zeros import base_of
 from globopt.structure.asymptotes import Asymptote
 from globopt.structure.draft import Draft
 from globopt.structure.signs import never_zero
@@ -98,8 +98,7 @@ def _falls_short_nearby(task: Task, found: Asymptote) -> bool:
     draft.commit()
     if not (excess[place] > 0 and analyse(draft.tape)):
         return False
-    side = side_task(task, draft.tape, 0.0, _EXCESS_GAP * excess[place])
-    side.ledger.max_iter = _MOST_STEPS
+    side = task.aside(draft.tape, 0.0, _EXCESS_GAP * excess[place], _MOST_STEPS)
     side.ledger.submit(edge)
     try:
         choice.search(side)

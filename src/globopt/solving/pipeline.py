@@ -13,12 +13,12 @@ from globopt._core.tape.analysis import analyse
 from globopt._core.tape.rows import Rows
 from globopt._typing import Floats
 from globopt.errors import ModelError, StructureError
+from globopt.methods.shared.advice import advised
 from globopt.methods.task import Method, Verdict
 from globopt.modeling.model import Model
 from globopt.options import Options
 from globopt.result import Result, Status
 from globopt.solving import choice
-from globopt.solving.domains.zeros import side_task
 from globopt.solving.monitor import Monitor
 from globopt.solving.prepared import Opened, open_model, prove_domains
 from globopt.solving.remedies import Attempt, apply_remedies, next_frame
@@ -87,8 +87,7 @@ def _has_hidden_point(model: Model, infeasible: Attempt, loose: Opened) -> bool:
         return False
     draft = Draft(task.tape)
     draft.commit(Rows.constant(0.0))
-    side = side_task(task, draft.tape, 1.0, 1.0)
-    side.ledger.max_iter = _MOST_STEPS
+    side = task.aside(draft.tape, 1.0, 1.0, _MOST_STEPS)
     with suppress(StructureError, OutOfTime, OutOfMemory):
         if analyse(draft.tape):
             choice.search(side)
@@ -126,6 +125,6 @@ def settle(opened: Opened, method: Method | None) -> Verdict:
         journal.has_domains = True
         return apply_remedies(prepared, method, choice.search(prepared.attempt(), method))
     except OutOfTime:
-        return Verdict(Stop.TIME)
+        return advised(opened.task, opened.task.tape, Verdict(Stop.TIME))
     except OutOfMemory:
         return Verdict(Stop.MEMORY)

@@ -92,6 +92,7 @@ def prove_domains(opened: Opened) -> Prepared | Verdict:
         if not use_signs(draft, allow_products=_takes_products(task.options)):
             return task.exhausted()
         task = task.on(draft.tape)
+        task.journal.rules += draft.applied
     return (Op.LOG in task.tape.kinds() and settle_logarithms(task, choice.search)) or Prepared(task)
 
 

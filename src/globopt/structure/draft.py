@@ -5,7 +5,7 @@ Such a rule needs no inverse: a point or a bound of the new form is one of the o
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from globopt._core.codes import Op
 from globopt._core.tape.builder import TapeBuilder
@@ -18,18 +18,27 @@ from globopt._core.tape.tape import Tape
 class Draft:
     """A tape being rewritten. Rules read ``tape`` and write to ``graph``, which is made on first use."""
 
-    __slots__ = ("_graph", "marks", "tape")
+    __slots__ = ("_edits", "_graph", "applied", "marks", "tape")
 
     def __init__(self, tape: Tape, marks: Sequence[int] = ()) -> None:
         self.tape = tape
         self.marks = list(marks)  # nodes to keep track of
+        self.applied: list[str] = []  # the names of the rules that have changed something
         self._graph: TapeBuilder | None = None
+        self._edits = 0
 
     @property
     def graph(self) -> TapeBuilder:
+        self._edits += 1
         if self._graph is None:
             self._graph = TapeBuilder.of(self.tape)
         return self._graph
+
+    def run(self, rule: Callable[..., None], **settings: bool) -> None:
+        edits = self._edits
+        rule(self, **settings)
+        if self._edits > edits:
+            self.applied.append(rule.__name__)
 
     def replace_terms(self, node: int, dropped: set[int], added: Sequence[Rows]) -> None:
         """Redefine a sum: without the terms in ``dropped``, and with ``added`` in their place."""
@@ -56,4 +65,4 @@ def repeat(graph: TapeBuilder, tape: Tape, node: int, arguments: list[Rows]) -> 
     if kind in CURVES:
         return graph.apply(kind, arguments[0], tape.parameter(node))
     function = tape.functions[int(tape.parameter(node))] if kind == Op.OPAQUE else None
-    return graph.combine(kind, Rows.concatenate(arguments), function)
+    return graph.combine(kind, Rows.concatenate(arguments), function, tape.parameter(node))

@@ -9,6 +9,11 @@ from globopt.modeling.model import Model
 from globopt.modeling.text import describe
 
 _INFIX = {Op.POWER: "{u}**{p:g}", Op.PRODUCT: "{u} * {v}", Op.RATIO: "{u} / {v}", Op.SQUARE_RATIO: "{u}**2 / {v}"}
+_INFIX |= {
+    Op.RELATIVE_ENTROPY: "{u} * log({u} / {v})",
+    Op.SCALED_EXP: "{v} * exp({u} / {v})",
+    Op.SCALED_POWER: "{v} * ({u} / {v})**{p:g}",
+}
 _SHOWN = 3
 
 

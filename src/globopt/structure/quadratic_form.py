@@ -85,6 +85,14 @@ def semidefinite_squares(graph: TapeBuilder, bases: Rows, matrix: Floats) -> Row
     return form.as_squares(graph, weights, directions) if weights.min() > 0 or weights.max() < 0 else None
 
 
+def affine_rows(tape: Tape, rows: Rows) -> tuple[Floats, Floats]:
+    """Affine rows as a dense matrix in all the variables, and their offsets."""
+    columns, entries = rows.dense()
+    matrix = np.zeros((len(rows), tape.n))
+    matrix[:, columns] = entries
+    return matrix, rows.offsets()
+
+
 def is_square(tape: Tape, node: int) -> bool:
     return tape.kind(node) == Op.POWER and tape.parameter(node) == 2
 

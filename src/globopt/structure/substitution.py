@@ -13,7 +13,7 @@ from globopt._core.codes import CONVEX, Op
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
-from globopt._core.tape.ops import NONLINEAR
+from globopt._core.tape.ops import NONLINEAR, PERSPECTIVES
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import repeat
@@ -79,6 +79,8 @@ def _extended(graph: TapeBuilder, tape: Tape, node: int, arguments: list[Rows]) 
 def within_domains(tape: Tape, *, strictly: bool) -> bool:
     """Whether the ranges keep the argument of every logarithm, root and denominator on one side of zero."""
     for node in range(tape.n, tape.size):
+        if tape.kind(node) in PERSPECTIVES and not min(tape.range(u)[0] for u in tape.arguments(node)) > 0:
+            return False
         if tape.has_domain(node) or tape.has_pole(node):
             lo, hi = tape.range(tape.arguments(node)[-1])
             is_power = tape.kind(node) == Op.POWER

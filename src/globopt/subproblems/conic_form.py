@@ -105,6 +105,16 @@ class ConicForm:
             self.exponential.add(constant=1.0)
         elif kind == Op.SQUARE_RATIO:
             self.add_power_cone(0.5, (j, 1.0), (v, 1.0), (u, 1.0))
+        elif kind == Op.RELATIVE_ENTROPY:  # u * exp(-w / u) <= v
+            for entry in ((j, -1.0), (u, 1.0), (v, 1.0)):
+                self.exponential.add(entry)
+        elif kind == Op.SCALED_EXP:
+            for i in (u, v, j):
+                self.exponential.add((i, 1.0))
+        elif kind == Op.SCALED_POWER and self.tape.parameter(j) < 1:
+            self.add_power_cone(self.tape.parameter(j), (u, 1.0), (v, 1.0), (j, 1.0))
+        elif kind == Op.SCALED_POWER:
+            self.add_power_cone(1.0 / self.tape.parameter(j), (j, 1.0), (v, 1.0), (u, 1.0))
         elif kind == Op.NORM:
             self.lengths.append(1 + len(arguments))
             for i in (j, *arguments):

@@ -19,7 +19,9 @@ from globopt._core.tape.ops cimport (
     RATIO,
     SQUARE_RATIO,
     is_curve,
+    is_perspective,
 )
+from globopt._core.tape.perspectives cimport curve_within
 
 cdef enum:
     PANEL = 16  # outer products added at a time
@@ -154,6 +156,10 @@ cdef void add_node(Hessian hessian, int j, double weight, bint convex) noexcept 
         add_cross(hessian, weight, u, v, convex)
     elif op == RATIO:
         add_cross(hessian, -weight / z[v], j, v, convex)
+    elif is_perspective(op):
+        weight *= curve_second_derivative(curve_within(op, hessian.tape.param[j]), z[u] / z[v]) / z[v]
+        if z[v] > 0.0 and isfinite(weight) and (weight > 0.0 or not convex):
+            add_square_of_sum(hessian, weight, u, -z[u] / z[v], v)
     elif convex and weight < 0.0:
         return
     elif op == SQUARE_RATIO and z[v] > 0.0:

@@ -10,7 +10,7 @@ from globopt._core.base.kernels cimport inner_magnitudes, set_zero
 from globopt._core.base.outcome cimport FAILED, INFEASIBLE, SOLVED
 from globopt._core.nlp.derivatives cimport arguments, arity
 from globopt._core.nlp.working_set cimport row_times
-from globopt._core.tape.ops cimport POLYNOMIAL, POWER, has_domain, has_pole
+from globopt._core.tape.ops cimport POLYNOMIAL, POWER, SCALED_EXP, has_domain, has_pole, is_perspective
 
 cnp.import_array()
 
@@ -28,6 +28,8 @@ cdef int mark_arguments(StepModel model, vector[unsigned char]& confined, vector
     cdef int j, u, op
     for j in model.point.nonlinear:
         op, exponent, u = tape.op[j], tape.param[j], arguments(tape, j)[arity(tape, j) - 1]
+        if is_perspective(op) and op != SCALED_EXP and tape.affine[arguments(tape, j)[0]]:
+            pole[arguments(tape, j)[0]] = confined[arguments(tape, j)[0]] = True
         if not tape.affine[u]:
             continue
         if op == POWER and exponent > 0.0 and tape.nonconvex[j] and tape.nonconvex[j] == tape.need[j]:

@@ -21,7 +21,9 @@ from globopt._core.tape.ops cimport (
     SQUARE_RATIO,
     is_combination,
     is_curve,
+    is_perspective,
 )
+from globopt._core.tape.perspectives cimport curve_within, perspective_bend
 
 
 cdef bint lies_above_tangent(Tape tape, int j, double weight, const double* z, double slope) noexcept nogil:
@@ -44,6 +46,9 @@ cdef bint lies_above_tangent(Tape tape, int j, double weight, const double* z, d
         return curve_bend(f, between(min(tape.lo[u], at), max(tape.hi[u], at))) & (CONVEX if weight > 0.0 else CONCAVE)
     if op == PRODUCT or op == RATIO:
         return tape.lo[v] == z[v] == tape.hi[v] or (op == PRODUCT and tape.lo[u] == z[u] == tape.hi[u])
+    if is_perspective(op):
+        f = curve_within(op, tape.param[j])
+        return (weight > 0.0) == (perspective_bend(f) == CONVEX) and z[v] >= 0.0 and (at >= 0.0 or f.op == EXP)
     return weight > 0.0 and (op != SQUARE_RATIO or z[v] > 0.0 or z[u] == 0.0)
 
 

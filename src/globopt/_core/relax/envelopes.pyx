@@ -13,6 +13,7 @@ from globopt._core.tape.ops cimport (
     ABOVE,
     ABS,
     BELOW,
+    CONVEX,
     EXP,
     LINEAR,
     MAX,
@@ -25,7 +26,9 @@ from globopt._core.tape.ops cimport (
     SQUARE_RATIO,
     is_combination,
     is_curve,
+    is_perspective,
 )
+from globopt._core.tape.perspectives cimport curve_within, perspective_bend, quotients
 
 cdef double ON_GRAPH = 2e-15  # relative: a smaller miss is not worth a cut
 
@@ -192,6 +195,36 @@ cdef int support_square_ratio(
     return cuts.close(j, 0.0, GLOBAL)
 
 
+cdef int support_perspective(
+    Tape tape, int j, int u, int v, double sign, const double* z, const double* lo, const double* hi, Cuts cuts
+) except -1 nogil:
+    """A line that supports the curve at u / v, times v. Near the rim of the domain a moderate ratio cuts as well."""
+    cdef Curve f = curve_within(tape.op[j], tape.param[j])
+    cdef bint everywhere = (sign > 0.0) == (perspective_bend(f) == CONVEX)
+    cdef Interval t = quotients(f, between(lo[u], hi[u]), between(lo[v], hi[v]))
+    cdef int turn
+    cdef double at, value, miss, reach = 1.0, typical = tape.scale[u] / tape.scale[v]
+    cdef double ratio = z[u] / max(z[v], 0.0) if z[u] != 0.0 else 0.0
+    cdef Line line
+    if everywhere:
+        t = between(-INFINITY if f.op == EXP else 0.0, INFINITY)
+    tape.partials(j, z, &value, NULL)
+    for turn in range(1, 13):
+        reach *= 30.0
+        at = clamped(ratio, -reach, 3.0 * turn) if f.op == EXP else clamped(ratio, typical / reach, typical * reach)
+        if not curve_support(f, sign, t, at, &line):
+            return 0
+        miss = line.slope * z[u] + line.intercept * z[v] - sign * z[j]
+        if at == ratio or miss > 0.5 * min(sign * (value - z[j]), fabs(line.slope * z[u])) > 0.0:
+            break
+        if isfinite(value) and miss > 0.5 * sign * (value - z[j]):
+            break
+    cuts.put(j, sign)
+    cuts.put(u, -line.slope)
+    cuts.put(v, -line.intercept)
+    return cuts.close(j, 0.0, GLOBAL if everywhere else LOCAL)
+
+
 cdef int tangent_plane(Tape tape, int j, const double* z, Cuts cuts) except -1 nogil:
     cdef int k, first = tape.start[j], count = tape.start[j + 1] - first
     cdef size_t place = cuts.coef.size(), kept = place
@@ -277,6 +310,8 @@ cdef int support(
         return support_ratio(j, u, v, sign, z, lo, hi, cuts)
     if op == SQUARE_RATIO:
         return support_square_ratio(tape, j, u, v, sign, z, lo, hi, cuts)
+    if is_perspective(op):
+        return support_perspective(tape, j, u, v, sign, z, lo, hi, cuts)
     if sign > 0.0:
         return tangent_plane(tape, j, z, cuts)
     if op == OPAQUE:

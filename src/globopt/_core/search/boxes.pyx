@@ -104,6 +104,7 @@ cdef class BoxSearch(Subdivision):
     cdef double lp_bound  # the best that it gave for the node, before any rounding to a step
     cdef double progress  # how much the last rounds of cuts raised its bound
     cdef long long nodes, endless_splits, fruitless
+    cdef readonly vector[double] blame  # by node: its shares of the cells' lasting errors, added up
 
     def __init__(
         self, Tape tape, Ledger ledger, LocalSolver local, pools=(), at_ends=(), separators=(), Oracle oracle=None
@@ -134,6 +135,7 @@ cdef class BoxSearch(Subdivision):
                 not tape.affine[j] and tape.arg[tape.start[j] + LONG_SUM] >= tape.n
             ):
                 self.propagated.push_back(j)
+        self.blame.resize(tape.size)
         self.root_lo, self.root_hi, self.warm = tape.lo, tape.hi, -1
         self.relaxation.set_cost(1, &tape.objective, &one)
 
@@ -398,7 +400,7 @@ cdef class BoxSearch(Subdivision):
 
     cdef int split(self, Node* node) except -1 nogil:
         cdef Split split
-        cdef int choice
+        cdef int j, choice
         cdef bint is_solved = self.outcome == SOLVED
         cdef bint needs_only_cuts = self.branching.total_gain > 100.0 * self.branching.total_lasting
         if self.is_postponed or (needs_only_cuts and self.progress > 0.0 and not self.is_fractional()):
@@ -410,6 +412,9 @@ cdef class BoxSearch(Subdivision):
         if choice != SPLIT:
             node.bound = INFINITY if choice == NO_VALUE else node.bound
             return 0
+        if 0.0 < self.branching.total_lasting < INFINITY:
+            for j in self.branching.nonconvex:
+                self.blame[j] += self.branching.lasting[j] / self.branching.total_lasting
         self.relaxation.drop_slack_cuts(0)
         if not split.is_term:
             self.split_range(node, &split)

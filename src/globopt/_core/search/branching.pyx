@@ -64,7 +64,7 @@ cdef class Branching:
             if j != NO_TERM:
                 own = own_coefficient(self.relaxation.cuts, i)
                 self.weight[j] += fabs(own * self.relaxation.lp.reduced[self.relaxation.first_cut + i])
-            elif not self.relaxation.tape.whole.empty():  # a product of rows prices each of its terms
+            else:  # a product of rows prices each of its terms
                 own = fabs(self.relaxation.lp.reduced[self.relaxation.first_cut + i])
                 for k in range(self.relaxation.cuts.start[i], self.relaxation.cuts.start[i + 1]):
                     self.weight[self.relaxation.cuts.node[k]] += own * fabs(self.relaxation.cuts.coef[k])

@@ -19,8 +19,10 @@ from globopt._core.tape.ops cimport (
     RISING,
     SQUARE_RATIO,
     is_curve,
+    is_perspective,
     mirrored,
 )
+from globopt._core.tape.perspectives cimport curve_within, perspective_bend, perspective_trend
 
 from globopt._core.tape.ranges import tighten
 
@@ -46,7 +48,7 @@ cdef int local_bend(Tape tape, int j, const double* lo, const double* hi) noexce
         return curve_bend(tape.curve(j), between(lo[u], hi[u]))
     if op == PRODUCT or op == RATIO:
         return CONVEX | CONCAVE if lo[v] == hi[v] or (op == PRODUCT and lo[u] == hi[u]) else 0
-    return CONVEX
+    return perspective_bend(curve_within(op, tape.param[j])) if is_perspective(op) else CONVEX
 
 
 cdef int local_trend(Tape tape, int j, int k, const double* lo, const double* hi) noexcept nogil:
@@ -63,6 +65,8 @@ cdef int local_trend(Tape tape, int j, int k, const double* lo, const double* hi
         return mirrored(sign_bits(lo, hi, u)) if sign_bits(lo, hi, v) else 0
     if op == SQUARE_RATIO:
         return sign_bits(lo, hi, u) if k == 0 else FALLING
+    if is_perspective(op):
+        return perspective_trend(curve_within(op, tape.param[j]), k, between(lo[u], hi[u]), between(lo[v], hi[v]))
     if op == NORM:
         return sign_bits(lo, hi, tape.arg[first + k])
     return 0 if op == OPAQUE else RISING

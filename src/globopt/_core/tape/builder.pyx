@@ -8,7 +8,20 @@ from globopt._core.base.arrays cimport as_doubles, doubles
 from globopt._core.base.tolerances cimport CANCELLED
 from globopt._core.tape.curves cimport Curve, curve_value, tabulate
 from globopt._core.tape.fingerprint cimport fingerprint, same_arguments
-from globopt._core.tape.ops cimport ABS, LINEAR, MAX, OPAQUE, POLYNOMIAL, POWER, PRODUCT, RATIO, VARIABLE, has_domain
+from globopt._core.tape.ops cimport (
+    ABS,
+    LINEAR,
+    MAX,
+    OPAQUE,
+    POLYNOMIAL,
+    POWER,
+    PRODUCT,
+    RATIO,
+    SCALED_EXP,
+    VARIABLE,
+    has_domain,
+    is_perspective,
+)
 from globopt._core.tape.rows cimport Entry, broadcast
 
 cnp.import_array()
@@ -220,12 +233,16 @@ cdef class TapeBuilder:
                 result.add_node(self.intern(RATIO, pair, NULL, 2, 0.0), top / bottom)
         return result
 
-    def combine(self, int op, Rows rows, function=None):
-        """One node with the rows as its arguments, exactly as given. An OPAQUE node needs its function."""
+    def combine(self, int op, Rows rows, function=None, double exponent=0.0):
+        """One node with the rows as its arguments, exactly as given. An OPAQUE node needs its function, and a
+        SCALED_POWER its exponent."""
         cdef vector[int] arguments = self.nodes(rows)
-        cdef double place = 0.0
+        cdef double place = exponent
         if arguments.empty():
             raise ValueError("a node needs an argument")
+        if is_perspective(op):
+            self.domain[arguments.back()] = True
+            self.domain[arguments.front()] |= op != SCALED_EXP
         if op == OPAQUE:
             if function not in self.functions:
                 self.functions.append(function)
@@ -276,6 +293,12 @@ cdef class TapeBuilder:
     def forget_ranges(self):
         self.lo.assign(self.op.size(), -INFINITY)
         self.hi.assign(self.op.size(), INFINITY)
+
+    def make_whole(self, variables):
+        """Record that these variables are integers too."""
+        self.whole = sorted({*self.whole, *variables})
+        if not self.whole.empty() and not 0 <= self.whole.front() <= self.whole.back() < self.n:
+            raise IndexError("no such variable")
 
     def forget_integers(self):
         self.whole.clear()

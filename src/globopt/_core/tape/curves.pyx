@@ -345,6 +345,11 @@ cdef double lowest(Curve f, double sign, double slope, Interval t, double* where
     return least
 
 
+cdef double curve_lowest(Curve f, double sign, double slope, Interval t) noexcept nogil:
+    cdef double where
+    return lowest(f, sign, slope, t, &where)
+
+
 cdef bint envelope(Curve f, double sign, Interval t, double at, Line* line) noexcept nogil:
     """Support a curve that bends both ways. The chord between the latest contacts either side of `at` tends to the
     convex envelope, and every slope on the way gives a valid line."""

@@ -17,6 +17,9 @@ cdef enum Op:
     NORM = 12
     LOG_SUM_EXP = 13
     OPAQUE = 14  # a Function
+    RELATIVE_ENTROPY = 15  # u * log(u / v); this and the next two are in perspectives.pxd
+    SCALED_EXP = 16  # v * exp(u / v)
+    SCALED_POWER = 17  # v * (u / v)**p
 
 cdef extern from *:
     """
@@ -42,6 +45,9 @@ cdef extern from *:
         {"norm",         -1,     0,     0,     1,       1,          0},
         {"log_sum_exp",  -1,     0,     0,     1,       0,          0},
         {"opaque",       -1,     0,     0,     0,       0,          0},
+        {"relative_entropy", 2,  1,     0,     1,       1,          0},
+        {"scaled_exp",    2,     1,     0,     1,       1,          0},
+        {"scaled_power",  2,     1,     0,     1,       1,          0},
     };
     static constexpr int OPERATION_COUNT = sizeof(OPERATIONS) / sizeof(Operation);
     """
@@ -78,6 +84,10 @@ cdef inline bint is_curve(int op) noexcept nogil:
 
 cdef inline bint is_combination(int op) noexcept nogil:
     return OPERATIONS[op].arity < 0
+
+
+cdef inline bint is_perspective(int op) noexcept nogil:
+    return op == RELATIVE_ENTROPY or op == SCALED_EXP or op == SCALED_POWER
 
 
 cdef inline bint has_domain(int op, double exponent) noexcept nogil:

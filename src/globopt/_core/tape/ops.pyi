@@ -1,6 +1,7 @@
 NAMES: tuple[str, ...]
 NONLINEAR: frozenset[int]
 CURVES: frozenset[int]
+PERSPECTIVES: frozenset[int]
 CONIC: frozenset[int]
 HOMOGENEOUS: frozenset[int]
 POLYHEDRAL: frozenset[int]

@@ -2,7 +2,7 @@
 
 from libcpp.vector cimport vector
 
-from globopt._core.tape.ops cimport LINEAR, POWER, PRODUCT
+from globopt._core.tape.ops cimport LINEAR, LOG, POWER, PRODUCT
 from globopt._core.tape.tape cimport Tape
 
 
@@ -13,8 +13,16 @@ cdef inline int root(vector[int]& parent, int i) noexcept:
     return i
 
 
+cdef inline bint is_logarithmic(Tape tape, int j) noexcept:
+    return tape.op[tape.arg[tape.start[j + 1] - 1] if tape.op[j] == LINEAR else j] == LOG
+
+
 cdef inline bint is_quadratic(Tape tape, int j) noexcept:
-    return tape.op[j] == PRODUCT or (tape.op[j] == POWER and tape.param[j] == 2.0)
+    """An affine multiple of logarithms is left to the rules for entropies."""
+    if tape.op[j] != PRODUCT:
+        return tape.op[j] == POWER and tape.param[j] == 2.0
+    cdef int u = tape.arg[tape.start[j]], v = tape.arg[tape.start[j] + 1]
+    return tape.affine[u] == tape.affine[v] or not is_logarithmic(tape, v if tape.affine[u] else u)
 
 
 cdef int bases_of(Tape tape, int term, vector[int]& bases) except -1:

@@ -16,7 +16,18 @@ from globopt._core.base.interval cimport (
 from globopt._core.base.tolerances cimport FEW_ROUNDINGS, FORMULA_ERROR, HUGE, OVERLAP, TINY
 from globopt._core.tape.curves cimport curve_image, curve_preimage
 from globopt._core.tape.lattice cimport Lattice, first_from, last_to
-from globopt._core.tape.ops cimport LINEAR, LOG_SUM_EXP, MAX, NORM, PRODUCT, RATIO, SQUARE_RATIO, is_curve
+from globopt._core.tape.ops cimport (
+    LINEAR,
+    LOG_SUM_EXP,
+    MAX,
+    NORM,
+    PRODUCT,
+    RATIO,
+    SQUARE_RATIO,
+    is_curve,
+    is_perspective,
+)
+from globopt._core.tape.perspectives cimport curve_within, perspective_image
 from globopt._core.tape.steps cimport find_steps
 
 cdef double PROGRESS = 0.02  # a round that narrows no range by this share is the last
@@ -99,6 +110,8 @@ cdef Interval enclose(Tape tape, int j, const double* lo, const double* hi) noex
     if op == SQUARE_RATIO:
         u = between(nearest_to_zero(u), farthest_from_zero(u))
         return divided(multiplied(u, u), between(max(v.lo, 0.0), max(v.hi, TINY)))
+    if is_perspective(op):
+        return perspective_image(curve_within(op, tape.param[j]), u, v)
     if op == NORM:
         v = between(0.0, 0.0)
         for k in range(count):

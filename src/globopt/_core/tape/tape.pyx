@@ -25,7 +25,9 @@ from globopt._core.tape.ops cimport (
     has_pole,
     is_combination,
     is_curve,
+    is_perspective,
 )
+from globopt._core.tape.perspectives cimport curve_within, perspective_value
 from globopt._core.tape.rows cimport Rows
 
 cnp.import_array()
@@ -95,6 +97,8 @@ cdef class Tape:
         elif op == SQUARE_RATIO:
             v = 0.0 if u == 0.0 else u / max(v, 0.0)
             value[0], derivatives[0], derivatives[1] = u * v, 2.0 * v, -v * v
+        elif is_perspective(op):
+            value[0] = perspective_value(curve_within(op, self.param[j]), u, v, derivatives)
         return 0
 
     cdef int backpropagate(self, const double* z, double* adjoint) except -1 nogil:

@@ -16,6 +16,7 @@ from globopt._core.search.cones import Cones
 from globopt._core.search.frontier import Frontier
 from globopt._typing import Floats
 from globopt.methods.bbp import default as bbp
+from globopt.methods.conical import sectors
 from globopt.methods.conical.spaces import LinearKeepOut, basis_space, image_space, linear_keep_out, movable
 from globopt.methods.shared.rays import unbounded_along
 from globopt.methods.task import Method, Plan, Task, Verdict
@@ -37,7 +38,7 @@ class Apex(NamedTuple):
 def plan(task: Task) -> Plan | Refusal:
     problem = linear_keep_out(task.tape)
     if isinstance(problem, Refusal):
-        return problem
+        return other if isinstance(other := sectors.plan(task), Plan) else problem
     reason = "cones spread from the linear program's optimum, which the region forbids"
     return Plan("conical", "reverse convex", len(problem.image), reason, lambda: _solve(task, problem))
 

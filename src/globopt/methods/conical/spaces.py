@@ -12,8 +12,8 @@ from globopt._core.tape.crossing import Crossing
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt._typing import Floats
-from globopt.methods.shared.chart import affine_rows
 from globopt.structure.image import Image
+from globopt.structure.quadratic_form import affine_rows
 from globopt.structure.refusal import Refusal
 from globopt.structure.regions import split_keep_out
 from globopt.structure.substitution import is_convex_above

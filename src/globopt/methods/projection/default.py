@@ -19,7 +19,7 @@ from globopt.methods.projection.guide import Guide
 from globopt.methods.shared.box_tree import simplex_pools
 from globopt.methods.shared.root import open_nodes
 from globopt.methods.task import Method, Plan, Task, Verdict
-from globopt.structure.normal_form import with_convex_ratios
+from globopt.structure.normal_form import with_convexity
 from globopt.structure.projection import Projection, project
 from globopt.structure.ratio import split_ratio
 from globopt.structure.refusal import Refusal, no_bound
@@ -51,7 +51,7 @@ def _needs_search(tape: Tape) -> bool:
 
 
 def _showing_convexity(task: Task) -> Task:
-    return task if split_ratio(task.tape) is not None else task.on(with_convex_ratios(task.tape))
+    return task if split_ratio(task.tape) is not None else task.on(with_convexity(task.tape))
 
 
 def _plan_for(task: Task, projection: Projection) -> Plan:

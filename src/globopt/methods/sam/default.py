@@ -19,6 +19,7 @@ from globopt.methods.sam.form import Logarithms, SamForm, sam_form
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
 from globopt.methods.shared.keep_out import narrow_to_boundary, proven_minimiser
+from globopt.methods.shortcuts import lagrangian
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import convex_part
 from globopt.structure.draft import Draft
@@ -31,6 +32,7 @@ from globopt.tolerances import ENCLOSING_MARGIN
 
 HIGHEST_RANK = 49
 MOST_VERTICES = 3_000_000  # under auto; beyond this, or when the cuts stall, the next method takes over
+_RANK_FOR_DUALITY = 6  # from here on, a quotient first tries the Lagrangian
 _HEADROOM = 1.25  # keeps the ceiling clear of the points that matter
 
 
@@ -81,6 +83,10 @@ def _find_form(task: Task) -> SamForm | Refusal:
 
 
 def _search(task: Task, form: SamForm) -> Verdict | Refusal | Plan:
+    if form.goal == Goal.QUOTIENT and form.image.rank >= _RANK_FOR_DUALITY and (work := lagrangian.find(task)):
+        work()
+        if stop := task.ledger.certify(-math.inf):
+            return Verdict(stop)
     flatter = flatten_objective(task) if form.goal == Goal.OUTSIDE and form.image.rank > 2 else None
     if isinstance(flatter, Verdict):
         return flatter

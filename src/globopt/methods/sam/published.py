@@ -17,10 +17,11 @@ from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape, TapeFunction
 from globopt._typing import Floats
-from globopt.methods.shared.chart import Chart, affine_rows, convex_tape, inequalities, on_chart
+from globopt.methods.shared.chart import Chart, convex_tape, inequalities, on_chart
 from globopt.methods.shared.first_simplex import Enclosure, enclose, not_convex_around
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import convex_part, nonconvex_constraints
+from globopt.structure.quadratic_form import affine_rows
 from globopt.structure.ratio import split_ratio
 from globopt.structure.refusal import Refusal
 from globopt.structure.substitution import replace_variables

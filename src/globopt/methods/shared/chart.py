@@ -15,6 +15,7 @@ from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
+from globopt.structure.quadratic_form import affine_rows
 from globopt.structure.substitution import within_domains
 from globopt.tolerances import DEPENDENT_EQUATION, ELIMINATED
 
@@ -32,14 +33,6 @@ class Chart(NamedTuple):
     def moved(self, corner: Floats, legs: Floats) -> Chart:
         """The chart in which the free variables are ``corner + legs * u``. In this one they must have unit steps."""
         return Chart(self.origin + self.basis @ (corner - self.origin[self.free]), self.basis * legs, self.free)
-
-
-def affine_rows(tape: Tape, rows: Rows) -> tuple[Floats, Floats]:
-    """Affine rows as a dense matrix in all the variables, and their offsets."""
-    columns, entries = rows.dense()
-    matrix = np.zeros((len(rows), tape.n))
-    matrix[:, columns] = entries
-    return matrix, rows.offsets()
 
 
 def solve_equations(tape: Tape, point: Floats) -> Chart:

@@ -6,7 +6,7 @@ import math
 
 from globopt._core.codes import Stop
 from globopt._core.ledger import Ledger
-from globopt.methods.shared.box_tree import Tree, ending, simplex_pools
+from globopt.methods.shared.box_tree import ending, plant, simplex_pools
 from globopt.methods.shared.root import narrow_root
 from globopt.methods.task import Task, Verdict
 from globopt.structure.draft import Draft
@@ -35,14 +35,14 @@ def search_with_restarts(task: Task, at_ends: list[int], trial: int | None) -> V
             return task.exhausted()
         if isinstance(pools := simplex_pools(task, tape := draft.tape), Refusal):
             return pools
-        tree, at_root = Tree(task, tape, pools, at_ends, tree), (ledger.fun, ledger.bound)
+        tree, at_root = plant(task, tape, pools, at_ends, tree), (ledger.fun, ledger.bound)
         while True:
             stop, nodes = tree.grow(patience.allowed(nodes)), nodes * _GROWTH
             may_go_on = stop in (Stop.BUDGET, Stop.STUCK, Stop.ENDLESS) and patience.lasts()
             if may_go_on and _restart_pays(ledger, *at_root):
                 break
             if not (may_go_on and stop == Stop.BUDGET):
-                return ending(task, tape, stop)
+                return ending(task, tape, tree, stop)
 
 
 class _Patience:

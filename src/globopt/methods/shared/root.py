@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -22,10 +23,12 @@ from globopt.structure.draft import Draft
 from globopt.structure.normal_form import simplify
 from globopt.structure.ratio import split_ratio
 from globopt.structure.rules.polynomials import separable_minorant
+from globopt.structure.separable_floor import floor_univariate_terms
 from globopt.subproblems.solvers import convex_solver
 from globopt.tolerances import CUTOFF_MARGIN
 
 _MOST_ROUNDS = 8
+_START_TURNS = 3
 _CUT_ROUNDS = 1  # for each end of a range
 _WORTH_ANOTHER_ROUND = 0.6  # the ranges have shrunk, on average, to this share
 _MOST_DENOMINATORS, _DENOMINATOR_RTOL = 5, 1e-3
@@ -114,6 +117,16 @@ def _has_shrunk(before: Floats, after: Floats) -> bool:
     return bool(sum(shares) < _WORTH_ANOTHER_ROUND * len(shares))
 
 
+def seek_point(task: Task) -> None:
+    """A first incumbent, for a method that has no relaxation to start from."""
+    local = local_solver(task.tape, task.ledger)
+    for turn in range(_START_TURNS):
+        for start in _spread(task.tape, turn):
+            local.descend(start)
+        if task.ledger.fun < math.inf:
+            return
+
+
 def _spread(tape: Tape, turn: int) -> list[Floats]:
     """Starting points for when the relaxation offers none: a fixed, evenly spread sequence around the origin."""
     lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
@@ -165,6 +178,31 @@ def _cap_minorant(task: Task) -> Tape | None:
     for j in range(tape.n):
         tape.narrow(j, *minorant.range(j))
     return tape if analyse(tape) else None
+
+
+def cap_by_parabolas(task: Task) -> bool:
+    """Bound the variables by where a convex function below the objective is at most the incumbent. False if no point
+    is left. This reads the formula as typed, before its squares were gathered."""
+    tape, ledger, draft = task.tape, task.ledger, Draft(task.ledger.tape)
+    lo, hi = tape.all_ranges()
+    free = np.flatnonzero((hi - lo)[: tape.n] == math.inf).tolist()
+    floor = floor_univariate_terms(draft, tape.scales().tolist()) if 0 < len(free) <= _MOST_FREE_VARIABLES else None
+    if floor is None or not (draft.commit(floor) and simplify(draft, allow_products=False)):
+        return True
+    if not draft.tape.curvature(draft.tape.objective) & CONVEX:
+        return True
+    if ledger.x is None:
+        seek_point(task)
+    draft.graph.require(Rows.of((draft.tape.objective,)), -math.inf, ledger.fun + _MINORANT_SLACK * abs(ledger.fun))
+    draft.commit(Rows.constant(0.0))
+    if ledger.x is None or not analyse(draft.tape):
+        return True
+    solver = convex_solver(convex_part(draft.tape, Rows.constant(0.0))[0], ledger.clock)
+    for j, sign in product(free, (1.0, -1.0)):
+        solver.minimize([j], [sign], 0.0, _DENOMINATOR_RTOL)
+        if solver.bound < math.inf:
+            tape.narrow(j, *sorted((sign * solver.bound, sign * math.inf)))
+    return analyse(tape)
 
 
 def lift_denominators(task: Task) -> bool:

@@ -10,8 +10,7 @@ from globopt._core.tape.ops import HOMOGENEOUS
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.errors import StructureError
-from globopt.methods.task import Task, Verdict
-from globopt.solving.domains.zeros import Solve, side_task
+from globopt.methods.task import Solve, Task, Verdict
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import simplify, use_signs
 
@@ -88,7 +87,7 @@ def _least(task: Task, cone: list[tuple[int, float, float]], node: int, sign: fl
         if not (simplify(draft, allow_products=False) and use_signs(draft, allow_products=False)):
             continue
         atol = _GAP_SHARE * ledger.atol / (abs(weights[0]) if is_objective else 1.0)
-        part = side_task(task, draft.tape, _GAP_SHARE * ledger.rtol, atol)
+        part = task.aside(draft.tape, _GAP_SHARE * ledger.rtol, atol)
         part.ledger.max_iter = max(ledger.max_iter - ledger.nit, 0)
         try:
             stop = solve(part._replace(journal=task.journal) if is_objective else part).stop

@@ -12,13 +12,13 @@ from globopt._core.tape.ranges import tighten
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
-from globopt.methods.task import Task, Verdict
+from globopt.methods.task import Solve, Task, Verdict
 from globopt.modeling.text import describe
 from globopt.result import Status
 from globopt.solving.domains.cones import bound_scale_free_ratios
 from globopt.solving.domains.logarithms import falls_towards
 from globopt.solving.domains.poles import repels
-from globopt.solving.domains.zeros import Solve, ZeroHunt, step_off_zero
+from globopt.solving.domains.zeros import ZeroHunt, step_off_zero
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import NormalForm
 from globopt.structure.signs import never_zero

@@ -10,9 +10,9 @@ from globopt._core.codes import ABOVE, BELOW, Op, Stop
 from globopt._core.ledger import Ledger
 from globopt._core.tape.analysis import analyse
 from globopt._typing import Floats
-from globopt.methods.task import Task, Verdict
+from globopt.methods.task import Solve, Task, Verdict
 from globopt.result import Status
-from globopt.solving.domains.zeros import Solve, ZeroHunt, step_off_zero
+from globopt.solving.domains.zeros import ZeroHunt, step_off_zero
 from globopt.structure.asymptotes import limit_towards
 
 _MOST_MOVES = 8

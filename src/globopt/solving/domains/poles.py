@@ -11,7 +11,7 @@ from globopt._core.codes import Op
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.rows import Rows
 from globopt.errors import StructureError
-from globopt.solving.domains.zeros import ZeroHunt, base_of, side_task
+from globopt.solving.domains.zeros import ZeroHunt, base_of
 from globopt.structure.draft import Draft
 from globopt.tolerances import TINY
 
@@ -75,7 +75,7 @@ def _searched(hunt: ZeroHunt, zeros: Draft, place: int, lead: Lead) -> Lead:
         )
         if not analyse(draft.tape):
             break
-        side = side_task(hunt.task, draft.tape, _SIGN_RTOL, _SIGN_GAP * scale)
+        side = hunt.task.aside(draft.tape, _SIGN_RTOL, _SIGN_GAP * scale)
         side.ledger.max_iter = _MOST_STEPS
         try:
             hunt.solve(side)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from globopt._core.tape.analysis import analyse, classify
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
-from globopt.methods.task import Journal, Task, Verdict
+from globopt.methods.task import Solve, Task, Verdict
 from globopt.structure.draft import Draft
 from globopt.structure.restoration import restore, rounding_errors, vanishing_parts
 from globopt.structure.signs import never_zero
@@ -27,15 +25,6 @@ _FIRST_GAP = 1e-9  # in scales
 _GAP_STEP = 1e-6  # of the least value so far: the next gap
 _UNPROVED = 1e-3  # of NEAR_POLE: a smaller bound does not keep points away from the pole
 _LEAST_GAP = 1e-12  # in scales, for the search of an inner point or of a side
-
-Solve = Callable[[Task], Verdict]  # minimises any task globally
-
-
-def side_task(task: Task, tape: Tape, rtol: float, atol: float) -> Task:
-    """Another problem in the same variables, within the same limits, for ``auto``. No bound in it is taken on trust."""
-    ledger = Ledger(tape, task.ledger.clock, rtol, atol, task.ledger.tolerance)
-    options = replace(task.options, method="auto", published=False)
-    return Task(tape, ledger, options, task.describe, Journal(is_aside=True))
 
 
 def base_of(tape: Tape, node: int) -> int:
@@ -115,7 +104,7 @@ class ZeroHunt:
         task = self.task
         if not analyse(tape):
             return task.exhausted()
-        side = side_task(task, tape, _SIGN_RTOL, atol)
+        side = task.aside(tape, _SIGN_RTOL, atol)
         ledger = side.ledger
         ledger.max_iter = most_steps or ledger.max_iter
         if start is not None:

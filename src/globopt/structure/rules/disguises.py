@@ -11,7 +11,7 @@ from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
 from globopt.structure.quadratic_form import is_square
-from globopt.tolerances import PROPORTIONAL, SQUARE_RESIDUAL
+from globopt.tolerances import SQUARE_RESIDUAL
 
 
 def reveal_norms(draft: Draft) -> None:
@@ -28,41 +28,6 @@ def reveal_norms(draft: Draft) -> None:
                 lower, upper = tape.limits(inner)
                 if lower <= 0 and tape.kind(inner) != Op.VARIABLE:
                     draft.graph.constrain(inner, -math.inf, upper)
-
-
-def reveal_entropies(draft: Draft) -> None:
-    """``u * log(v)``, where u is affine in v, is a convex curve of v plus a multiple of its logarithm."""
-    tape = draft.tape
-    for node in tape.nodes(Op.PRODUCT) if Op.LOG in tape.kinds() else ():
-        for factor, logarithm in (tape.arguments(node), tape.arguments(node)[::-1]):
-            if tape.kind(logarithm) != Op.LOG:
-                continue
-            inner = tape.arguments(logarithm)[0]
-            (terms, weights, offset), (inner_terms, inner_weights, inner_offset) = tape.terms(factor), tape.terms(inner)
-            if terms != inner_terms or not terms:
-                continue
-            slope = weights[0] / inner_weights[0]
-            if all(
-                math.isclose(w, slope * v, rel_tol=PROPORTIONAL) for w, v in zip(weights, inner_weights, strict=True)
-            ):
-                curve, rest = draft.graph.apply(Op.X_LOG_X, Rows.of((inner,))), offset - slope * inner_offset
-                rest = rest if abs(rest) > PROPORTIONAL * abs(offset) else 0.0
-                draft.graph.redefine(node, Rows.add((curve, Rows.of((logarithm,))), (slope, rest)))
-                break
-
-
-def reveal_log_sum_exps(draft: Draft) -> None:
-    """The logarithm of a positive sum of exponentials and a constant is convex, and never overflows."""
-    tape = draft.tape
-    for node in tape.nodes(Op.LOG) if Op.EXP in tape.kinds() else ():
-        terms, weights, offset = tape.terms(tape.arguments(node)[0])
-        if terms and offset >= 0 and min(weights) > 0 and all(tape.kind(term) == Op.EXP for term in terms):
-            exponents = tape.rows([tape.arguments(term)[0] for term in terms]) + Rows.constant(np.log(weights))
-            if offset:
-                exponents = Rows.concatenate([exponents, Rows.constant(math.log(offset))])
-            draft.graph.redefine(
-                node, draft.graph.combine(Op.LOG_SUM_EXP, exponents) if len(exponents) > 1 else exponents
-            )
 
 
 def straighten(draft: Draft) -> None:

@@ -1,14 +1,12 @@
-"""A product of powers as the exponential of a sum of logarithms."""
+"""A product of powers as the exponential of a sum of logarithms, and its logarithm as that sum."""
 
 from __future__ import annotations
 
-from globopt._core.codes import Op
+from globopt._core.codes import ABOVE, BELOW, Op
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
-
-_LEAST_FACTOR = 1e-200  # a constant outside these might underflow or overflow
-_MOST_FACTOR = 1e200
+from globopt.structure.monomials import hand_signs_down, logarithms_in, monomial
 
 
 def factorise(tape: Tape) -> tuple[dict[int, float], float] | None:
@@ -17,28 +15,24 @@ def factorise(tape: Tape) -> tuple[dict[int, float], float] | None:
     terms, _, _ = tape.terms(tape.objective)
     if len(terms) != 1 or tape.kind(terms[0]) not in (Op.PRODUCT, Op.RATIO):
         return None
-    exponents: dict[int, float] = {}
-    pending, constant = [(terms[0], 1.0)], 1.0
-    while pending:
-        node, exponent = pending.pop()
-        kind, arguments = tape.kind(node), tape.arguments(node)
-        if exponent % 1 and any(tape.range(argument)[0] < 0 for argument in arguments):  # a root does not distribute
-            exponents[node] = exponents.get(node, 0.0) + exponent
-        elif kind in (Op.PRODUCT, Op.RATIO):
-            pending += [(arguments[0], exponent), (arguments[1], exponent if kind == Op.PRODUCT else -exponent)]
-        elif kind == Op.POWER and (tape.parameter(node) % 2 or tape.range(arguments[0])[0] > 0):
-            pending.append((arguments[0], exponent * tape.parameter(node)))
-        elif kind == Op.LINEAR and len(arguments) == 1 and not tape.is_affine(node) and not tape.parameter(node):
-            weight = tape.terms(node)[1][0]
-            if weight < 0 and exponent % 1:
-                return None
-            constant *= weight**exponent
-            pending.append((arguments[0], exponent))
-        else:
-            exponents[node] = exponents.get(node, 0.0) + exponent
-        if len(pending) + len(exponents) > tape.size or not _LEAST_FACTOR < abs(constant) < _MOST_FACTOR:
-            return None
-    return {node: exponent for node, exponent in exponents.items() if exponent}, constant
+    found = monomial(tape, terms[0])
+    return found and ({node: exponent for node, exponent in found.exponents.items() if exponent}, found.constant)
+
+
+def split_logarithms(draft: Draft) -> None:
+    """The logarithm of a product, a ratio or ``a + u / v`` is a sum of logarithms. The tape is analysed."""
+    tape = draft.tape
+    candidates = [node for node in tape.nodes(Op.LOG) if not tape.is_affine(tape.arguments(node)[0])]
+    pairs = (node for kind in (Op.PRODUCT, Op.RATIO) for node in tape.nodes(kind)) if candidates else ()
+    multiplied = {term for node in pairs for factor in tape.arguments(node) for term in tape.terms(factor)[0]}
+    for node in candidates:
+        if node in multiplied or tape.needs(node) not in (BELOW, ABOVE) or tape.curvature(node) & tape.needs(node):
+            continue
+        parts, constant, source = logarithms_in(tape, tape.arguments(node)[0])
+        if source.opened and parts:
+            hand_signs_down(draft, source)
+            logarithms = [draft.graph.apply(Op.LOG, row) for _, row in parts]
+            draft.graph.redefine(node, Rows.add(logarithms, [weight for weight, _ in parts]) + Rows.constant(constant))
 
 
 def take_logarithms(draft: Draft) -> None:

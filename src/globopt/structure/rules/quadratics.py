@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,8 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.errors import StructureError
 from globopt.structure.draft import Draft
-from globopt.structure.quadratic_form import WIDE_FORM, expand, rebalance
+from globopt.structure.quadratic_form import WIDE_FORM, Form, expand, rebalance
+from globopt.structure.rules.products import shared_pairs
 from globopt.subproblems.matrices import Matrix
 
 WIDEST_FORM = 3000  # variables in one quadratic form
@@ -24,7 +26,7 @@ _WIDEST_MIXED_SQUARES = 1000  # beyond this, squares of both signs stay as typed
 _SPARSE_SHARE = 0.2
 _MOST_PRODUCTS = 700
 _FEW_PRODUCTS = 12
-_NEAR_ROOT = 100.0  # a factor whose zero lies farther out would cancel if it were multiplied out
+_FAINT = 1e-3  # of the largest: squares of the wrong sign that only the data's rounding can have caused
 _CLEAR_PIVOT = 1e-6  # of its column's length
 _SEARCHABLE_RANK = 30
 _LOW_RANK = 4  # up to here a search over squares is short, however many products there are
@@ -52,6 +54,17 @@ class _Gatherer:
     def __init__(self, draft: Draft, allow_products: bool) -> None:
         self.draft, self.tape, self.allow_products = draft, draft.tape, allow_products
         self.is_analysed = False
+
+    @cached_property
+    def shared(self) -> set[tuple[int, int]]:
+        return shared_pairs(self.tape)
+
+    def is_shared(self, form: Form) -> bool:
+        """Whether the form is bilinear, and other rows have most of its products."""
+        if form.matrix.diagonal().any() or not self.tape.nonlinear_constraints():
+            return False
+        pairs = [(form.nodes[i], form.nodes[j]) for i, j in zip(*np.nonzero(np.triu(form.matrix)), strict=True)]
+        return len(pairs) <= _MOST_PRODUCTS and 2 * len(self.shared.intersection(pairs)) > len(pairs)
 
     def analysed(self) -> Tape:
         if not self.is_analysed:
@@ -97,7 +110,8 @@ class _Gatherer:
             typed = sum(
                 u != v or bool(_wrong_signs(np.array(w), sides)) for u, v, w in zip(left, right, weights, strict=True)
             )
-            if self.allow_products and left != right and _prefers_products(form.matrix, sides, rank):
+            may_multiply = self.allow_products and left != right and not _is_nearly_definite(values)
+            if may_multiply and (_prefers_products(form.matrix, sides, rank) or self.is_shared(form)):
                 return form.as_products(self.draft.graph)
             if typed <= rank and (self.allow_products or left == right):
                 return None
@@ -106,21 +120,6 @@ class _Gatherer:
                 if (hi > lo).all() and (hi - lo).max() < math.inf:
                     values, directions = rebalance(values, directions, hi - lo)
         return form.as_squares(self.draft.graph, values, directions)
-
-
-def share_products(draft: Draft) -> None:
-    """``w * (a v + b)`` is ``a (w * v) + b w``, which ties it to a product ``w * v`` that occurs elsewhere."""
-    tape = draft.tape
-    products = {tuple(tape.arguments(node)): node for node in tape.nodes(Op.PRODUCT)}
-    for pair, node in products.items() if len(products) > 1 else ():
-        for w, factor in (pair, pair[::-1]):
-            terms, weights, offset = tape.terms(factor)
-            if len(terms) != 1 or terms[0] == factor or tape.kind(w) == Op.LINEAR:
-                continue
-            other = products.get((w, terms[0]), products.get((terms[0], w)))
-            if other is not None and abs(offset) <= _NEAR_ROOT * abs(weights[0]):
-                draft.graph.redefine(node, Rows.add((Rows.of((other,)), Rows.of((w,))), (weights[0], offset)))
-                break
 
 
 def split_products(draft: Draft) -> None:
@@ -172,6 +171,11 @@ def _fewer_squares(graph: TapeBuilder, arguments: Rows, weights: list[float]) ->
 def _wrong_signs(values: Floats, sides: int) -> int:
     """How many squares with these weights are nonconvex on the sides that matter."""
     return int(np.count_nonzero(values < 0) * bool(sides & BELOW) + np.count_nonzero(values > 0) * bool(sides & ABOVE))
+
+
+def _is_nearly_definite(values: Floats) -> bool:
+    """As a covariance is whose entries were rounded. Secants then lose next to nothing."""
+    return bool(0 < min(-values[0], values[-1]) <= _FAINT * max(-values[0], values[-1]))
 
 
 def _prefers_products(matrix: Floats, sides: int, rank: int) -> bool:

@@ -42,6 +42,20 @@ def merge_ratios(draft: Draft) -> None:
             draft.replace_terms(node, {term for group in shared.values() for term, _ in group}, added)
 
 
+def cancel_in_ratios(draft: Draft) -> None:
+    """``(k v + r) / v`` is ``k + r / v``, which pays where that takes all the nonlinear terms out of the numerator."""
+    tape = draft.tape
+    for node in tape.nodes(Op.RATIO):
+        top, bottom = tape.arguments(node)
+        (terms, weights), (other_terms, other_weights) = tape.nonlinear_terms(top), tape.nonlinear_terms(bottom)
+        if not terms or terms != other_terms or all(tape.kind(term) not in (Op.MAX, Op.ABS) for term in terms):
+            continue
+        share = weights[0] / other_weights[0]
+        rest = tape.rows((top,)) - tape.rows((bottom,)).scale(share)
+        if max(rest.terms()[0], default=0) < tape.n:
+            draft.graph.redefine(node, draft.graph.divide(rest, tape.rows((bottom,))) + Rows.constant(share))
+
+
 def clear_ratio_constraints(draft: Draft) -> None:
     """Write ``u / v <= r`` as ``u - r v <= 0`` where the sign of v is known. The tape is analysed."""
     tape = draft.tape

@@ -1,0 +1,1 @@
+"""Affine forms over a box of the variables, and the bounds that follow from them."""

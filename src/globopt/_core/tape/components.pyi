@@ -1,0 +1,3 @@
+from globopt._core.tape.tape import Tape
+
+def components(tape: Tape) -> tuple[list[int], int]: ...

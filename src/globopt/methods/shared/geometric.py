@@ -1,0 +1,108 @@
+"""Geometric programs: one convex problem in the logarithms of the variables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from globopt._core.codes import Op, Outcome
+from globopt._core.nlp.local_lp import local_solver
+from globopt._core.tape.ranges import tighten
+from globopt._core.tape.tape import Tape
+from globopt.methods.task import Task
+from globopt.structure.log_space import LogSpace, log_space
+from globopt.structure.monomials import monomial
+from globopt.subproblems.solvers import convex_solvers
+from globopt.tolerances import EMPTY_IN_LOGARITHMS, ROOT_ERROR
+
+_MOST_ZEROS = 1000  # variables whose lower bound of 0 needs a proof
+_GAPS = (0.05, 1e-5)  # of rtol: asked of a solver in turn
+
+
+def find(task: Task, *, may_drop: bool = True) -> Callable[[], None] | None:
+    """With `may_drop`, one side of an equation may be left out, as of a budget that will be spent anyway."""
+    tape, typed = task.tape, task.ledger.tape
+    if tape.has_integers or not _may_be_geometric(typed, may_drop=may_drop):
+        return None
+    lo, hi = (ends[: tape.n] for ends in typed.all_limits())
+    if tape.all_ranges()[0][: tape.n].min() < 0 or not hi.min() > 0 or np.count_nonzero(lo <= 0) > _MOST_ZEROS:
+        return None
+    build = partial(log_space, typed, np.maximum(lo, 0.0), hi, may_drop=may_drop)
+    space = build(ROOT_ERROR)
+    if space is None or (not may_drop and _floor_at_zeros(task) < _unreached(space)):
+        return None
+    return lambda: _solve(task, space, build)
+
+
+def _may_be_geometric(tape: Tape, *, may_drop: bool) -> bool:
+    """A quick look at the signs: each sum may have only one term on its larger side."""
+    terms, weights, _ = tape.terms(tape.objective)
+    if len(terms) > 1 and any(w < 0 and tape.kind(t) != Op.LOG for t, w in zip(terms, weights, strict=True)):
+        return False
+    for node in tape.constrained():
+        (_, weights, offset), (lower, upper) = tape.terms(node), tape.limits(node)
+        ups = sum(weight > 0 for weight in weights)
+        fails_above = upper < math.inf and len(weights) - ups + (upper > offset) > 1 and ups + (upper < offset) > 0
+        fails_below = lower > -math.inf and ups + (lower < offset) > 1 and len(weights) - ups + (lower > offset) > 0
+        if (fails_above or fails_below) and not (may_drop and fails_above != fails_below and lower == upper):
+            return Op.LOG in tape.kinds() and not tape.is_affine(node)
+    return True
+
+
+def _unreached(space: LogSpace) -> float:
+    """A value that the optimum in logarithms is sure to beat."""
+    return space.offset if space.sign < 0 else math.inf
+
+
+def _floor_at_zeros(task: Task) -> float:
+    """A bound on the objective where some variable is 0, which logarithms leave out. A pole is no such point."""
+    tape = task.ledger.tape
+    poles = (monomial(tape, tape.arguments(j)[-1]) for j in range(tape.n, tape.size) if tape.has_pole(j))
+    at_poles = {j for found in poles if found is not None for j, power in found.exponents.items() if power > 0}
+    floor = math.inf
+    for j in range(tape.n):
+        if task.tape.range(j)[0] <= 0 and j not in at_poles:
+            face = tape.fork()
+            face.narrow(j, 0.0, 0.0)
+            if tighten(face):
+                floor = min(floor, face.range(face.objective)[0])
+    return floor
+
+
+def _solve(task: Task, space: LogSpace, build: Callable[[float], LogSpace | None]) -> None:
+    ledger, floor = task.ledger, _floor_at_zeros(task)
+    # Rows that meet in one point as typed may miss each other in logarithms.
+    wider = build(EMPTY_IN_LOGARITHMS) if _minimise(task, space, floor) else None
+    if wider is not None and _minimise(task, wider, floor):
+        ledger.certify(floor)
+
+
+def _minimise(task: Task, space: LogSpace, floor: float) -> bool:
+    """Whether no point was left."""
+    ledger, tape = task.ledger, space.tape
+    if tape is None:
+        return True
+    for solver in convex_solvers(tape, ledger.clock):
+        for share in _GAPS:
+            gap = share * ledger.rtol
+            outcome = solver.minimize(
+                [tape.objective], [1.0], *((gap, 0.0) if space.sign else (share * ledger.atol, gap))
+            )
+            ledger.nit += 1
+            if solver.bound == math.inf:
+                return True
+            point = None if solver.point is None else np.exp(solver.point)
+            if point is not None:
+                ledger.submit(point)
+            bound = space.objective_at(solver.bound - ROOT_ERROR * (1 + abs(solver.bound)))
+            stop = ledger.certify(min(bound, floor))
+            if not stop and point is not None and outcome == Outcome.SOLVED:
+                local_solver(task.tape, ledger).descend(point)
+            if ledger.certify(-math.inf) or (outcome == Outcome.SOLVED and not (space.is_exact and bound <= floor)):
+                return False
+            if outcome != Outcome.SOLVED:
+                break
+    return False

@@ -1,0 +1,129 @@
+"""Independent blocks solved apart. Their bounds add up, where in one tree their sizes would multiply."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from globopt._core.codes import Stop
+from globopt._core.nlp.local_lp import local_solver
+from globopt._core.tape.analysis import analyse
+from globopt._core.tape.rows import Rows
+from globopt._core.tape.tape import Tape
+from globopt._typing import Floats
+from globopt.errors import StructureError
+from globopt.methods.shared.root import seek_point
+from globopt.methods.task import Solve, Task
+from globopt.structure.blocks import Block, hard_blocks, split_blocks
+from globopt.structure.draft import Draft
+from globopt.structure.normal_form import simplify, with_convexity
+from globopt.structure.ratio import Ratio, split_ratio
+from globopt.tolerances import FEW_ROUNDINGS
+
+_FIRST_NODES, _GROWTH = 2000, 8  # for each block in a round, so that all get a point and a bound early
+_FINEST_SHARE = 0.9  # of the allowed gap, for all blocks together
+_MOST_LEVELS = 30
+
+
+def find(task: Task, solve: Solve) -> Callable[[], None] | None:
+    if hard_blocks(task.tape) < 2 or task.tape.functions:
+        return None
+    return lambda: solve_apart(task, split_blocks(task.tape), solve)
+
+
+def solve_apart(task: Task, blocks: list[Block], solve: Solve) -> None:
+    ledger, offset = task.ledger, task.tape.terms(task.tape.objective)[2]
+    if not all(analyse(block.tape) for block in blocks):
+        ledger.certify(math.inf)
+        return
+    x = np.zeros(task.tape.n) if ledger.x is None else ledger.x
+    funs, bounds = np.full(len(blocks), math.inf), np.array([b.tape.range(b.tape.objective)[0] for b in blocks])
+    has_start, nodes = ledger.x is not None, _FIRST_NODES
+    while True:
+        total = ledger.fun if ledger.fun < math.inf else funs.sum() + offset
+        is_sized = math.isfinite(total)  # without a value to go by, each block closes its own relative gap
+        gap = _FINEST_SHARE * (ledger.gap_allowed(total) if is_sized else ledger.atol) / len(blocks)
+        unfinished = [k for k in range(len(blocks)) if not funs[k] - bounds[k] <= gap]
+        for k in unfinished:
+            part = task.aside(
+                blocks[k].tape.fork(), 0.0 if is_sized else 0.1 * ledger.rtol, gap, min(nodes, _left(task))
+            )
+            if has_start or funs[k] < math.inf:
+                part.ledger.submit(x[blocks[k].variables])
+            stop = _run(task, part, solve)
+            funs[k], bounds[k] = min(funs[k], part.ledger.fun), max(bounds[k], part.ledger.bound)
+            if part.ledger.x is not None:
+                x[blocks[k].variables] = part.ledger.x
+            is_over = stop not in (Stop.CLOSED, Stop.ITERATIONS) or bounds[k] == math.inf
+            if is_over or not _left(task):
+                unfinished = []
+                break
+        ledger.submit(x)
+        if ledger.certify(_total(bounds, offset)) != Stop.RUNNING or not unfinished:
+            return
+        nodes *= _GROWTH
+
+
+def _left(task: Task) -> int:
+    return max(task.ledger.max_iter - task.ledger.nit, 0)
+
+
+def _run(task: Task, part: Task, solve: Solve) -> int:
+    try:
+        verdict = solve(part)
+    except StructureError:
+        return Stop.STUCK
+    finally:
+        task.ledger.nit += part.ledger.nit
+    is_closed = part.ledger.is_closed and verdict.status is None
+    return Stop.CLOSED if is_closed else Stop.STUCK if verdict.stop == Stop.CLOSED else verdict.stop
+
+
+def _total(bounds: Floats, offset: float) -> float:
+    if not np.isfinite(bounds).all():
+        return math.inf if bounds.max() == math.inf else -math.inf
+    return math.fsum([*bounds, offset]) - FEW_ROUNDINGS * float(np.abs(bounds).sum())
+
+
+def find_in_ratio(task: Task, solve: Solve) -> Callable[[], None] | None:
+    """For one ratio whose ``numerator - level * denominator`` falls into blocks, or may be convex at the last level."""
+    ratio = split_ratio(task.tape)
+    if ratio is None or task.tape.functions or not ratio.denominator_range[0] > 0:
+        return None
+    return lambda: _iterate(task, ratio, solve)
+
+
+def _parametric(tape: Tape, ratio: Ratio, level: float) -> Tape | None:
+    draft = Draft(tape)
+    draft.commit(Rows.add((ratio.numerator, ratio.denominator), (1.0, ratio.offset - level)))
+    return with_convexity(draft.tape) if simplify(draft, allow_products=True) else None
+
+
+def _iterate(task: Task, ratio: Ratio, solve: Solve) -> None:
+    ledger, tape = task.ledger, task.tape
+    if ledger.x is None:
+        seek_point(task)
+    columns, weights = ratio.denominator.dense()
+    for _ in range(_MOST_LEVELS):
+        x, before = ledger.x, ledger.fun
+        if x is None:
+            return
+        margin = 0.5 * ledger.gap_allowed(before)
+        parametric = _parametric(tape, ratio, before - margin)
+        if parametric is None or hard_blocks(parametric) == 1:
+            return
+        size = float((weights @ tape.values(x)[columns] + ratio.denominator.offsets())[0])
+        step = task.aside(parametric, 0.0, 0.5 * margin * size, _left(task))
+        step.ledger.submit(x)
+        if parametric.nonconvex_nodes():
+            solve_apart(step, split_blocks(parametric), solve)
+            ledger.nit += step.ledger.nit
+        else:
+            _run(task, step, solve)
+        if step.ledger.x is not None and ledger.submit(step.ledger.x):
+            local_solver(tape, ledger).descend(step.ledger.x)
+        least = min(step.ledger.bound, 0.0)
+        if ledger.certify(before - margin + least / ratio.denominator_range[0]) or not ledger.fun < before:
+            return
