@@ -43,7 +43,7 @@ METHOD = Method("box", plan, takes_integers=True)
 
 def _solve(task: Task, trial: int | None) -> Verdict | Refusal:
     has_integers = task.tape.has_integers
-    first = task.on(task.tape.fork()) if not has_integers else task
+    first = task.on(task.tape.fork())  # the search narrows the ranges, and rewrites the tape
     if _starts_with_shortcuts(task.tape) and (stop := shortcuts.attempt(first, solve_part)):
         return Verdict(stop)
     flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 and not has_integers else None

@@ -56,6 +56,9 @@ class Algebra(Protocol[T]):
     def x_log_x(self, a: T) -> T:
         """It is 0 at 0, and implies ``a >= 0``."""
 
+    def relative_entropy(self, a: T, b: T) -> T:
+        """``a * log(a / b)``. It is 0 where a is 0, and implies that neither is negative."""
+
     def abs(self, a: T) -> T: ...
     def maximum(self, parts: Sequence[T]) -> T:
         """Entry by entry."""

@@ -65,6 +65,9 @@ class GridAlgebra:
     def x_log_x(self, a: Any) -> Any:
         return a * np.log(np.where(a == 0, 1.0, a))
 
+    def relative_entropy(self, a: Any, b: Any) -> Any:
+        return a * np.log(np.where(a == 0, 1.0, a / b))
+
     def abs(self, a: Any) -> Any:
         return np.abs(a)
 

@@ -27,12 +27,11 @@ def hard_blocks(tape: Tape) -> int:
     return components(tape)[1]
 
 
-def split_blocks(tape: Tape, *, joins_convex: bool = True) -> list[Block]:
+def split_blocks(tape: Tape) -> list[Block]:
     """Their objectives add up to the tape's, less its constant. The convex ones come first, as one."""
     labels = components(tape)[0]
-    if joins_convex:
-        hard = {labels[node] for node in (*tape.nonconvex_nodes(), *tape.integers())}
-        labels = [label if label in hard or label < 0 else _CONVEX_PART for label in labels]
+    hard = {labels[node] for node in (*tape.nonconvex_nodes(), *tape.integers())}
+    labels = [label if label in hard or label < 0 else _CONVEX_PART for label in labels]
     members, goals = defaultdict(list), defaultdict(list)
     for node, label in enumerate(labels):
         members[label].append(node)

@@ -168,6 +168,10 @@ class _Lifter:
     def x_log_x(self, a: Rows) -> Rows:
         return self._graph.apply(Op.X_LOG_X, a)
 
+    def relative_entropy(self, a: Rows, b: Rows) -> Rows:
+        pairs = (Rows.concatenate([a.take([i % len(a)]), b.take([i % len(b)])]) for i in range(max(len(a), len(b))))
+        return Rows.concatenate([self._graph.combine(Op.RELATIVE_ENTROPY, pair) for pair in pairs])
+
     def abs(self, a: Rows) -> Rows:
         return self._graph.apply(Op.ABS, a)
 

@@ -26,7 +26,7 @@ from globopt.structure.rules.integers import shrink_big_coefficients, straighten
 from globopt.structure.rules.kinks import pair_kinks
 from globopt.structure.rules.logarithms import split_logarithms
 from globopt.structure.rules.perspectives import reveal_perspectives
-from globopt.structure.rules.products import share_products
+from globopt.structure.rules.products import merge_aliases, share_products
 from globopt.structure.rules.quadratics import gather_quadratics
 from globopt.structure.rules.ratios import cancel_in_ratios, clear_ratio_constraints, merge_ratios
 
@@ -67,9 +67,12 @@ def normal_form(model: Model, frame: Frame = _FIRST_FRAME, *, allow_products: bo
 
 def simplify(draft: Draft, *, allow_products: bool) -> bool:
     """Apply the rules that hold whatever the ranges, and analyse the tape. False if no point is feasible."""
-    if Op.EXP in draft.tape.kinds():
+    kinds = draft.tape.kinds()
+    if Op.EXP in kinds:
         draft.run(merge_exponentials)
-        draft.commit()
+    if allow_products and Op.PRODUCT in kinds and draft.tape.nonlinear_constraints():
+        draft.run(merge_aliases)
+    draft.commit()
     draft.run(gather_quadratics, allow_products=allow_products)
     draft.commit()
     for rule in (reveal_norms, reveal_entropies, reveal_log_sum_exps):

@@ -22,6 +22,8 @@ cdef class Branching:
     cdef vector[double] gain  # beside relaxation.found: what each cut is worth
     cdef vector[double] lasting  # per term: the worth of the error that its cut leaves
     cdef vector[double] score
+    cdef vector[double] exact  # each node at the LP's variables; empty unless several constraints compete
+    cdef vector[double] urgency  # per node: the largest squared relative miss there of a constraint that holds it
     cdef double total_gain, total_lasting
 
     # After separate. `gap` is the distance to the cutoff, or the objective's scale; `priced` says that the LP's
@@ -29,6 +31,7 @@ cdef class Branching:
     cdef int weigh(self, double gap, bint priced) except -1 nogil
     # Returns False if nothing can be split. `room` is how far the LP's bound is below the incumbent, or +inf.
     cdef bint choose(self, double room, Split* split) noexcept nogil
+    cdef void find_urgency(self) noexcept nogil
     cdef double share(self, int j) noexcept nogil
     cdef void credit(self, int term, double worth) noexcept nogil
     cdef void place(self, Split* split, int term, double room) noexcept nogil

@@ -31,6 +31,7 @@ cdef double LARGEST_ERROR = 1e3  # in scales
 cdef double ENDLESS_SHARE = 1e6  # stands for the share of a range without end
 cdef double NARROWEST = 1e-13  # of its ends: a range that is not split again
 cdef double NARROWEST_AT_ZERO = 1e-30  # the same around zero, of the root's width
+cdef double LEAST_URGENCY = 1e-5  # of a term whose constraints hold at the LP's variables
 cdef double LEAST_WORTH = 1e-9  # keeps every term a candidate
 cdef double WIDTH_WORTH = 1e-6  # of a squared width, so that a range counts even at its end
 
@@ -50,6 +51,9 @@ cdef class Branching:
         self.secant_price.resize(tape.size)
         self.lasting.resize(tape.size)
         self.score.resize(tape.size)
+        self.urgency.assign(tape.size, 1.0)
+        if len(tape.nonlinear_constraints()) > 1 and not tape.functions and tape.whole.empty():
+            self.exact.resize(tape.size)
 
     cdef int weigh(self, double gap, bint priced) except -1 nogil:
         cdef int i, j, k
@@ -93,6 +97,25 @@ cdef class Branching:
             self.lasting[j] = self.lasting[j] * self.weight[j] if self.relaxation.envelopes.choice[j] < 0 else 0.0
             self.total_lasting += self.lasting[j]
         return 0
+
+    cdef void find_urgency(self) noexcept nogil:
+        """A term may be far off its graph in a constraint that the variables meet all the same."""
+        cdef double value, miss
+        cdef int j, k, u
+        for j in range(self.relaxation.tape.size):
+            self.exact[j], self.urgency[j] = self.relaxation.z[j], LEAST_URGENCY
+        self.relaxation.tape.evaluate(self.exact.data())
+        for j in self.relaxation.tape.constraints:
+            value = clamped(self.exact[j], self.relaxation.tape.lower[j], self.relaxation.tape.upper[j])
+            miss = fabs(self.exact[j] - value)
+            if miss != 0.0:
+                miss = miss / (miss + fabs(value)) if miss < INFINITY else 1.0
+                self.urgency[j] = max(miss * miss, 10.0 * LEAST_URGENCY)
+        self.urgency[self.relaxation.tape.objective] = 1.0
+        for j in range(self.relaxation.tape.size - 1, self.relaxation.tape.n - 1, -1):
+            for k in range(self.relaxation.tape.start[j], self.relaxation.tape.start[j + 1]):
+                u = self.relaxation.tape.arg[k]
+                self.urgency[u] = max(self.urgency[u], self.urgency[j])
 
     cdef double share(self, int j) noexcept nogil:
         """The width of a range beside its width at the root; 0 if it is as narrow as round-off."""
@@ -139,6 +162,8 @@ cdef class Branching:
     cdef bint choose(self, double room, Split* split) noexcept nogil:
         cdef int j, attempt, first
         cdef double best = 0.0
+        if not self.exact.empty():
+            self.find_urgency()
         for attempt in range(2):
             for j in self.candidates:
                 self.score[j] = 0.0
@@ -149,7 +174,7 @@ cdef class Branching:
                     first = self.relaxation.tape.arg[self.relaxation.tape.start[j]]
                     self.credit(j, max(self.share(first), LEAST_WORTH))
                 elif self.lasting[j] > 0.0:
-                    self.credit(j, self.lasting[j])
+                    self.credit(j, self.lasting[j] * self.urgency[j])
             for j in self.candidates:
                 if self.score[j] > best and self.share(j) > 0.0 and not is_disjunction(self.relaxation, j):
                     best, split.node, split.is_term = self.score[j], j, False

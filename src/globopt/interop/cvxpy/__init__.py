@@ -22,11 +22,11 @@ from globopt.result import Result, Status
 __all__ = ["solve"]
 
 # These choose among CVXPY's own reductions, and do not change what the problem means.
-_IGNORED_OPTIONS = ("qcp", "gp", "nlp", "warm_start", "ignore_dpp", "enforce_dpp")
+_IGNORED_OPTIONS = ("qcp", "nlp", "warm_start", "ignore_dpp", "enforce_dpp")
 _LIMITS = (Status.time_limit, Status.iteration_limit, Status.memory_limit, Status.interrupted)
 
 
-def solve(problem: Any, *, globopt_method: str = "auto", **options: Any) -> float | None:
+def solve(problem: Any, *, globopt_method: str = "auto", gp: bool = False, **options: Any) -> float | None:
     """Find the global optimum of a CVXPY problem, and set its ``value``, its ``status`` and its variables' values.
 
     Parameters
@@ -35,6 +35,8 @@ def solve(problem: Any, *, globopt_method: str = "auto", **options: Any) -> floa
         Its parameters are read at their current values.
     globopt_method : str, optional
         The option ``method`` of `globopt.Problem.solve`, whose name CVXPY has taken.
+    gp : bool, optional
+        As in CVXPY: in a geometric program every atom is positive, so ``one_minus_pos(y)`` implies ``y < 1``.
     **options
         The other options of `globopt.Problem.solve`.
 
@@ -55,18 +57,24 @@ def solve(problem: Any, *, globopt_method: str = "auto", **options: Any) -> floa
         raise ModelError("solver= cannot be combined with method='globopt'. Leave it out.")
     options["method"] = globopt_method
     Options.parse(options)
-    translation = Translation(problem)
-    result = _solved(translation, options)
+    is_geometric = bool(gp and problem.is_dgp())
+    translation = Translation(problem, is_geometric=is_geometric)
+    result = _solved(translation, {"undefined": "skip"} | options if is_geometric else options)
+    if result.status == Status.undefined and "undefined" not in options and translation.has_zero_sign(result.value):
+        result = _solved(translation, options := _after(result, options) | {"undefined": "skip"})
     if result.status == Status.undefined and translation.has_open_domain:
         # To CVXPY, the zero of inv_pos(x) is outside the domain and no fault. So it is for exp(-log(x)).
-        translation = Translation(problem, divide_by_logarithms=True)
-        if options.get("time_limit") is not None:
-            options["time_limit"] = max(options["time_limit"] - result.time, 0.0)
-        result = _solved(translation, options)
+        translation = Translation(problem, is_geometric=is_geometric, divide_by_logarithms=True)
+        result = _solved(translation, _after(result, options))
     _store(problem, translation, result)
     if result.status in (Status.undefined, Status.numerical_error):
         raise cp.SolverError(f"globopt ended with the status {result.status}. {result.message}")
     return None if problem.value is None else float(problem.value)
+
+
+def _after(result: Result, options: dict[str, Any]) -> dict[str, Any]:
+    limit = options.get("time_limit")
+    return options if limit is None else options | {"time_limit": max(limit - result.time, 0.0)}
 
 
 def _solved(translation: Translation, options: dict[str, Any]) -> Result:

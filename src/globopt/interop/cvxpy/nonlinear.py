@@ -12,8 +12,9 @@ import numpy as np
 from globopt.errors import ModelError
 from globopt.interop.cvxpy.affine import Rule, cumulative, dense, groups, operands, pick, positions, row_sums
 from globopt.modeling import functions as fn
-from globopt.modeling.atoms.exponential import XLogX
+from globopt.modeling.atoms.exponential import RelativeEntropy, XLogX
 from globopt.modeling.black_box import convex
+from globopt.modeling.expression import Constant, Variable
 from globopt.modeling.operators import join
 
 if TYPE_CHECKING:
@@ -61,9 +62,21 @@ def _pnorm(translation: Translation, node: Any) -> Any:
     if p > 1:
         return _convex_groups(translation, node, lambda y: np.linalg.norm(y, p), lambda y: _pnorm_slope(y, p))
     translation.require_nonnegative(node.args[0])
+    if translation.is_dcp:
+        return _each_group(translation, node, lambda v: _under_power_mean(translation, v, p))
     if p > 0:
         return _each_group(translation, node, lambda v: fn.sum(v**p) ** (1 / p))
     return _each_group(translation, node, lambda v: fn.sum(translation.reciprocal_power(v, -p)) ** (1 / p))
+
+
+def _under_power_mean(translation: Translation, v: Any, p: float) -> Any:
+    """A new variable that is at most ``sum(v**p) ** (1 / p)``, by means of two, which are concave."""
+    mean, shares = Variable(lb=0, name="pnorm"), Variable(v.size, lb=0, name="pnorm")
+    if p > 0:
+        translation.constraints += [shares <= v**p * mean ** (1 - p), fn.sum(shares) >= mean]
+    else:
+        translation.constraints += [mean <= shares ** (1 / (1 - p)) * v ** (p / (p - 1)), fn.sum(shares) <= mean]
+    return mean
 
 
 def _pnorm_slope(y: Any, p: float) -> Any:
@@ -176,19 +189,51 @@ def _eigenvalues(translation: Translation, node: Any) -> Any:
         entries, above = translation.flat(arg), np.triu_indices(arg.shape[0], 1)
         translation.constraints.append(pick(entries, positions(arg)[above]) == pick(entries, positions(arg).T[above]))
 
-    def slope(matrix: Any) -> Any:
-        _, vectors = np.linalg.eigh(matrix + matrix.T)
-        return (vectors * _largest_weights(count, len(matrix))) @ vectors.T
+    return _spectral(translation, node, lambda matrix: _eigenvalue_slope(matrix, count))
 
-    return _spectral(translation, node, slope)
+
+def _eigenvalue_slope(matrix: Any, count: float) -> Any:
+    _, vectors = np.linalg.eigh(matrix + matrix.T)
+    return (vectors * _largest_weights(count, len(matrix))) @ vectors.T
+
+
+def largest_eigenvalue(size: int) -> Any:
+    """Of the symmetric part of a matrix, as a function of its entries."""
+
+    def grad(y: Any) -> Any:
+        return _eigenvalue_slope(y.reshape(size, size), 1).ravel()
+
+    return convex(lambda y: grad(y) @ y, grad, name="lambda_max")
 
 
 def _x_log_x(x: Any) -> Any:
     return fn.entrywise(XLogX, x)
 
 
-def _relative_entropy(x: Any, y: Any) -> Any:
+def relative_entropy(translation: Translation, x: Any, y: Any) -> Any:
+    """Where x is 0, y may be 0 too."""
+    if translation.is_dcp and not (isinstance(x, Constant) or isinstance(y, Constant)):
+        return fn.entrywise(RelativeEntropy, x, y)
+    if isinstance(x, Constant) and not np.all(x.values):
+        return _x_log_x(x) - x * fn.log(y * (x.values != 0) + (x.values == 0))
     return _x_log_x(x) - x * fn.log(y)
+
+
+def _divergence(translation: Translation, node: Any) -> Any:
+    for arg in node.args:
+        translation.require_nonnegative(arg)
+    return relative_entropy(translation, *operands(translation, node))
+
+
+def _x_exp_x(translation: Translation, node: Any) -> Any:
+    translation.require_nonnegative(node.args[0])
+    x = translation.affine(node.args[0]) if translation.is_dcp else translation.flat(node.args[0])
+    translation.constraints.append(x >= 0)
+    return x * fn.exp(x)
+
+
+def _extremum(formula: Callable[..., Any]) -> Rule:
+    return lambda translation, node: formula(*(translation.entries_or_numbers(arg, node.shape) for arg in node.args))
 
 
 NONLINEAR_RULES: dict[str, Rule] = {
@@ -198,16 +243,16 @@ NONLINEAR_RULES: dict[str, Rule] = {
     "log1p": _entrywise(lambda x: fn.log(1 + x)),
     "logistic": _entrywise(lambda x: np.logaddexp(x, 0.0)),
     "entr": _entrywise(lambda x: -_x_log_x(x), nonnegative=True),
-    "relentr": _entrywise(_relative_entropy, nonnegative=True),
-    "kldiv": _entrywise(lambda x, y: _relative_entropy(x, y) - x + y, nonnegative=True),
-    "xexp": _entrywise(lambda x: x * fn.exp(x), nonnegative=True),
+    "relentr": _divergence,
+    "kldiv": lambda translation, node: _divergence(translation, node) - operator.sub(*operands(translation, node)),
+    "xexp": _x_exp_x,
     "sinh": _entrywise(lambda x: (fn.exp(x) - fn.exp(-x)) / 2),
     "tanh": _entrywise(lambda x: 1 - 2 / (fn.exp(2 * x) + 1)),
     "asinh": _entrywise(lambda x: fn.log(x + np.hypot(x, 1.0))),
     "atanh": _entrywise(lambda x: (fn.log(1 + x) - fn.log(1 - x)) / 2),
     "oneminuspos": _entrywise(lambda x: 1 - x),
-    "maximum": _entrywise(fn.maximum),
-    "minimum": _entrywise(fn.minimum),
+    "maximum": _extremum(fn.maximum),
+    "minimum": _extremum(fn.minimum),
     "power": _power,
     "huber": _huber,
     "max": _reduction(fn.max),

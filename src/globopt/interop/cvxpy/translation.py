@@ -6,6 +6,7 @@ An array of any shape becomes its entries in C order: a vector, or a scalar if t
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -14,14 +15,27 @@ import numpy as np
 from globopt.errors import ModelError
 from globopt.interop.cvxpy.affine import AFFINE_RULES, broadcast, dense, pick
 from globopt.interop.cvxpy.discrete import declared_entries, finite_set
-from globopt.interop.cvxpy.nonlinear import NONLINEAR_RULES
+from globopt.interop.cvxpy.nonlinear import NONLINEAR_RULES, largest_eigenvalue, relative_entropy
 from globopt.modeling import functions
 from globopt.modeling.constraint import Constraint
 from globopt.modeling.expression import Expression, Variable
-from globopt.modeling.operators import as_expression
+from globopt.modeling.operators import as_expression, join
 
 _RULES = AFFINE_RULES | NONLINEAR_RULES
-_ATTRIBUTES = ("nonneg", "pos", "nonpos", "neg", "bounds", "symmetric", "diag", "sparsity", "integer", "boolean")
+_ATTRIBUTES: tuple[str, ...] = (
+    "nonneg",
+    "pos",
+    "nonpos",
+    "neg",
+    "bounds",
+    "symmetric",
+    "diag",
+    "sparsity",
+    "integer",
+    "boolean",
+)
+_ATTRIBUTES += ("PSD", "NSD")
+_POSITIVE_IF_GEOMETRIC = ("oneminuspos", "log", "entr")
 
 
 def _rule_name(node: Any) -> str:
@@ -32,7 +46,8 @@ def _rule_name(node: Any) -> str:
 class Translation:
     """The objective, constraints and sense of a CVXPY problem, with its atoms' domains among the constraints."""
 
-    def __init__(self, problem: Any, *, divide_by_logarithms: bool = False) -> None:
+    def __init__(self, problem: Any, *, is_geometric: bool = False, divide_by_logarithms: bool = False) -> None:
+        self._problem, self._is_geometric = problem, is_geometric
         self.has_open_domain = False
         self.constraints: list[Constraint] = []
         self._divide_by_logarithms = divide_by_logarithms
@@ -56,6 +71,15 @@ class Translation:
         # Each version of CVXPY multiplies rightly only with its own kind of sparse matrix.
         diagonals = [v for v in self._variables if v.attributes["diag"]]
         return values | {v.id: cp.Variable(v.shape, diag=True).project(values[v.id]) for v in diagonals}
+
+    def has_zero_sign(self, value_of: Callable[[Expression], Any]) -> bool:
+        """Whether a variable that is declared strictly positive or negative has an entry of 0."""
+        strict = (v for v in self._variables if v.attributes["pos"] or v.attributes["neg"])
+        return any(not np.all(value_of(self.flat(variable))) for variable in strict)
+
+    def entries_or_numbers(self, node: Any, shape: tuple[int, ...]) -> Any:
+        """Constants stay as numbers, since one may be infinite."""
+        return _flat_value(node, shape) if self.is_constant(node) else broadcast(self, node, shape)
 
     def is_constant(self, node: Any) -> bool:
         return self._done[id(node)] is None
@@ -86,13 +110,19 @@ class Translation:
             return numerator * self.reciprocal_power(denominator, 1.0)
         return numerator / denominator
 
+    @cached_property
+    def is_dcp(self) -> bool:
+        """Then every atom is pushed the way that it bends, so a new variable that bounds it can stand for it."""
+        return not self._is_geometric and self._trusts_signs and bool(self._problem.is_dcp())
+
     def affine(self, node: Any) -> Expression:
-        """The node's entries, or new variables equal to them if they are not affine."""
+        """The node's entries, or new variables in their place if they are not affine."""
         entries = self.flat(node)
         if node.is_affine():
             return entries
         stand_in = Variable(entries.shape, name=node.name()[:40])
-        self.constraints.append(stand_in == entries)
+        relation = "==" if not self.is_dcp else ">=" if node.is_convex() else "<="
+        self.constraints.append(Constraint(stand_in, relation, entries))
         return stand_in
 
     def _translated(self, root: Any) -> Expression:
@@ -118,6 +148,8 @@ class Translation:
                 f"globopt cannot express the CVXPY atom {type(node).__name__}. Write the model without it."
             )
         entries = as_expression(_RULES[_rule_name(node)](self, node))
+        if self._is_geometric and _rule_name(node) in _POSITIVE_IF_GEOMETRIC:
+            self.constraints.append(entries >= 0)
         return entries[0] if entries.shape == (1,) else entries
 
     def _variable(self, variable: Any) -> Expression:
@@ -143,7 +175,7 @@ class Translation:
             ub = np.minimum(ub, 0.0)
         # Each entry is a copy of the entry `source`, or 0 where that is -1.
         source = np.arange(variable.size).reshape(variable.shape)
-        if "symmetric" in attributes:
+        if attributes.keys() & {"symmetric", "PSD", "NSD"}:
             source = np.minimum(source, np.swapaxes(source, -1, -2))
             lb, ub = np.maximum(lb, np.swapaxes(lb, -1, -2)), np.minimum(ub, np.swapaxes(ub, -1, -2))
             integer, boolean = integer | np.swapaxes(integer, -1, -2), boolean | np.swapaxes(boolean, -1, -2)
@@ -162,18 +194,22 @@ class Translation:
         free = Variable(shape, lb=lb, ub=ub, name=variable.name(), integer=integer, boolean=boolean)
         # A vacuous row keeps the variable in the problem even if the formulas drop it, as x[:0] does.
         self.constraints.append(free <= np.inf)
-        return pick(free, np.where(source >= 0, np.searchsorted(own, source), -1))
+        entries = pick(free, np.where(source >= 0, np.searchsorted(own, source), -1))
+        for key in attributes.keys() & {"PSD", "NSD"}:
+            self._require_definite(entries, variable.shape, 1.0 if key == "PSD" else -1.0)
+        return entries
+
+    def _require_definite(self, entries: Expression, shape: tuple[int, ...], sign: float) -> None:
+        """Of the symmetric part of each matrix, as in CVXPY."""
+        for places in np.arange(entries.size).reshape(-1, shape[-1] ** 2):
+            self.constraints.append(largest_eigenvalue(shape[-1])(-sign * join([pick(entries, places)])) <= 0)
 
     def _constraint(self, constraint: Any) -> None:
         kind, args = _rule_name(constraint), constraint.args
         for arg in args:
             self._visit(arg)
         if kind in ("inequality", "equality"):
-            # Constants stay as numbers, since one may be infinite.
-            lhs, rhs = (
-                _flat_value(arg, constraint.shape) if self.is_constant(arg) else broadcast(self, arg, constraint.shape)
-                for arg in args
-            )
+            lhs, rhs = (self.entries_or_numbers(arg, constraint.shape) for arg in args)
             self.constraints.append(Constraint(lhs, "<=" if kind == "inequality" else "==", rhs))
         elif kind in ("zero", "nonneg", "nonpos"):
             relation = {"zero": "==", "nonneg": ">=", "nonpos": "<="}[kind]
@@ -187,6 +223,11 @@ class Translation:
             x, y, z = map(self.flat, args)
             alpha = _flat_value(constraint.alpha)
             self.constraints.append(Constraint(functions.abs(z), "<=", x**alpha * y ** (1 - alpha)))
+        elif kind == "psd":
+            self._require_definite(self.affine(args[0]), args[0].shape, 1.0)
+        elif kind == "expcone":
+            x, y, z = map(self.flat, args)
+            self.constraints += [y >= 0, z >= 0, Constraint(x + relative_entropy(self, y, z), "<=", 0.0)]
         elif kind == "finiteset":
             if not self.is_constant(args[1]):
                 raise ModelError("The set of a FiniteSet must hold numbers or parameters, not variables.")

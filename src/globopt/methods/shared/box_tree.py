@@ -17,7 +17,7 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.methods.shared.advice import advised
 from globopt.methods.shared.crew import Crew
-from globopt.methods.shared.rays import unbounded_along
+from globopt.methods.shared.rays import unbounded_along, unbounded_along_curve
 from globopt.methods.shared.root import follow_rays, open_nodes
 from globopt.methods.task import Task, Verdict
 from globopt.structure.refusal import Refusal, no_bound
@@ -50,7 +50,8 @@ def ending(task: Task, tape: Tape, tree: Crew[BoxSearch], stop: int) -> Verdict 
         x = ledger.x
         if x is not None:
             rays = x, np.where(abs(x) > _SMALL_ENTRY * abs(x).max(), x, 0.0)
-            if verdict := unbounded_along(task, (x,), rays) or _unbounded_with_integers_fixed(task, x):
+            verdict = unbounded_along(task, (x,), rays) or _unbounded_with_integers_fixed(task, x)
+            if verdict := verdict or unbounded_along_curve(task, x):
                 return verdict
         for node in open_nodes(tape):
             return no_bound(tape, node)

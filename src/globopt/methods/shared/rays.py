@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from itertools import islice, product
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from globopt._typing import Floats
 from globopt.methods.task import Task, Verdict
 from globopt.result import Status
 from globopt.structure.asymptotes import Asymptote, follow_ray
+from globopt.structure.elimination import eliminations
 from globopt.structure.restoration import restore
 
+_MOST_CURVE_VARIABLES = 20
 _FAR_OUT = 1e6  # times the distance of the ray's line from the origin: a start that has lost too many digits
 
 
@@ -40,6 +43,21 @@ def unbounded_along(task: Task, starts: Iterable[Floats | None], rays: Iterable[
         if task.ledger.clock.is_over():
             break
     return None if faint is None else unbounded(task, faint)
+
+
+def unbounded_along_curve(task: Task, x: Floats) -> Verdict | None:
+    """The verdict ``unbounded``, if one variable can run off from a feasible point while an equation sets another."""
+    typed, scales = task.ledger.tape, task.tape.scales()
+    if typed.has_integers or typed.functions or typed.n > _MOST_CURVE_VARIABLES:
+        return None
+    for solved, tape in islice(eliminations(typed), _MOST_CURVE_VARIABLES):
+        for j, way in product(set(range(tape.n)) - {solved}, (1.0, -1.0)):
+            found = follow_ray(tape, x, way * np.eye(tape.n)[j], scales, task.ledger.tolerance)
+            if found is not None and found.limit == -math.inf:
+                heading, name = _heading(task, found.direction), task.describe(task.tape, solved)
+                message = f"The objective improves without end as {heading}, and {name} follows from its equation."
+                return Verdict(Stop.CLOSED, Status.unbounded, message)
+    return None
 
 
 def _falls_in_sight(task: Task, found: Asymptote) -> bool:

@@ -75,7 +75,8 @@ def _bound_at(task: Task, x: Floats) -> tuple[float, list[Floats]] | None:
     tape, ledger = task.tape, task.ledger
     lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
     level = ledger.fun - 0.5 * ledger.gap_allowed(ledger.fun)
-    goals = _goals(tape, x, (ledger.fun, level))
+    # Multipliers for halfway leave room in both the value and the curvature, where a ratio ignores scale.
+    goals = _goals(tape, x, (0.5 * (ledger.fun + level), level))
     if goals is None:
         return None
     sides = _active_sides(tape, x)

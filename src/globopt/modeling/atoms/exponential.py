@@ -73,3 +73,21 @@ class XLogX(Expression):
 
     def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
         return curved_term_size(value, sizes[0])
+
+
+class RelativeEntropy(Expression):
+    """``x * log(x / y)``, which is 0 where x is 0. Other constraints must keep x and y from being negative."""
+
+    __slots__ = ()
+    symbol = "rel_entr"
+    is_entrywise = True
+
+    def value(self, *args: Any) -> Any:
+        x, y = np.maximum(args[0], 0.0), np.maximum(args[1], 0.0)
+        return x * np.log(np.where(x == 0, 1.0, x) / np.where(x == 0, 1.0, y))
+
+    def lower(self, algebra: Algebra[T], *args: T) -> T:
+        return algebra.relative_entropy(*args)
+
+    def term_size(self, value: Any, args: Sequence[Any], sizes: Sequence[Any]) -> Any:
+        return curved_term_size(value, sizes[0])

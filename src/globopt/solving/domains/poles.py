@@ -157,6 +157,8 @@ def _operate(kind: int, parameter: float, arguments: list[Lead]) -> Lead:
             return _scaled(Lead(_LOGARITHMIC, TINY, math.inf), -math.copysign(1.0, u.order))
         case Op.LOG:
             return _FINITE if u.sign > 0 else _UNKNOWN
+        case Op.RELATIVE_ENTROPY:
+            return _UNKNOWN
         case Op.MAX | Op.LOG_SUM_EXP if not is_finite:
             able = [argument for argument in arguments if argument.runs_to >= 0]
             if able and min(able).order < 0:

@@ -46,3 +46,23 @@ def share_products(draft: Draft, *, allow_products: bool) -> None:
         if 2 * len(plain.intersection(pairs)) >= len(pairs):
             products = draft.graph.multiply(Rows.of((w,)), Rows.of(terms))
             draft.graph.redefine(node, products.scale(weights).sum() + Rows.form([w], [offset]))
+
+
+def merge_aliases(draft: Draft) -> None:
+    """Where an equation makes one variable a multiple of another, and both are factors, only one of them stays so."""
+    tape = draft.tape
+    nodes = [node for node in tape.nodes(Op.PRODUCT) if min(tape.arguments(node)) < tape.n]
+    factors = {factor for node in nodes for factor in tape.arguments(node)}
+    aliases: dict[int, Rows] = {}
+    kept: set[int] = set()
+    for row in tape.constrained() if len(nodes) > 1 else ():
+        lower, upper = tape.limits(row)
+        if lower == upper and tape.is_affine(row) and len(tape.arguments(row)) == 2:
+            (u, v), (a, b), offset = tape.terms(row)
+            if offset == lower and {u, v} <= factors and not ({u, v} & aliases.keys() or v in kept):
+                aliases[v] = Rows.form([u], [-a / b])
+                kept.add(u)
+    for node in nodes if aliases else ():
+        if not aliases.keys().isdisjoint(tape.arguments(node)):
+            left, right = (aliases.get(factor) or tape.rows((factor,)) for factor in tape.arguments(node))
+            draft.graph.redefine(node, draft.graph.multiply(left, right))
