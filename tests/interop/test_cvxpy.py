@@ -124,10 +124,9 @@ def test_the_rest_is_refused_by_name():
         (cp.sum(cp.Variable(2, integer=[True, False])), [], "np.nonzero"),
         (t, [cp.FiniteSet(t, [0, np.inf])], "only finite"),
         (cp.real(cp.Variable(complex=True)), [], "complex"),
-        (cp.trace(cp.Variable((2, 2), PSD=True)), [], "PSD"),
         (cp.ceil(t), [], "atom ceil"),
         (cp.log_det(square), [], "atom log_det"),
-        (t, [square >> 0], "constraint PSD"),
+        (t, [cp.constraints.PowConeND(square[0], t, np.array([0.5, 0.5]))], "constraint PowConeND"),
         (t * cp.Parameter(name="price"), [], "price has no value"),
     ]:
         with pytest.raises(ModelError, match=message):

@@ -9,7 +9,7 @@ from support.oracles import assert_proves, least_on_line
 
 import globopt as go
 from globopt._core.search.frontier import Frontier
-from globopt.methods.shared import box_tree
+from globopt.methods.shared import crew
 
 METHODS = ["bbp", "auto", "box"]
 
@@ -128,7 +128,7 @@ def test_an_open_node_takes_at_most_a_kilobyte_at_rank_ten(method, monkeypatch):
         frontiers.append(Frontier(*arguments))
         return frontiers[-1]
 
-    monkeypatch.setattr(box_tree, "Frontier", recorded)
+    monkeypatch.setattr(crew, "Frontier", recorded)
     rng, x = np.random.default_rng(0), go.Variable(100, lb=0)
     A, b = np.vstack([rng.uniform(-0.5, 1, (49, 100)), np.ones(100)]), np.append(rng.uniform(0.5, 1.5, 49), 5)
     c, C = rng.uniform(0.9, 1, 100), rng.uniform(-1, 1, (10, 100))

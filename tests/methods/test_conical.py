@@ -218,7 +218,7 @@ def test_other_problems_are_refused_with_advice(form):
     x = go.Variable(2, lb=-5, ub=5)
     outside = go.sum_squares(x) >= 4
     with pytest.raises(go.StructureError, match=r"not linear.*bbp"):
-        solve(go.sum_squares(x - 0.1), [outside], **form)
+        solve(go.sum(go.exp(x)), [outside], **form)
     with pytest.raises(go.StructureError, match=r"one reverse convex.*bbp"):
         solve(x[0], [outside, go.sum_squares(x - 3) >= 1], **form)
 

@@ -43,6 +43,7 @@ PRIMITIVES = {
     "exp": np.exp,
     "log": np.log,
     "x_log_x": lambda a: special.xlogy(a, a),
+    "relative_entropy": special.rel_entr,
     "abs": np.abs,
     "maximum": lambda parts: reduce(np.maximum, parts),
     "max": np.max,
