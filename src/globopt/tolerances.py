@@ -29,7 +29,7 @@ INSIDE_MARGIN = 1e-6  # of a constraint's level: a minimiser that counts as stri
 SHORT_OF_SINGULAR = 1e-9  # of the multiple of a constraint that would leave an objective only just convex
 CONE_WIDENING = 1e-12  # a cone that is read from the eigenvalues of a quadratic constraint
 EMPTY_IN_LOGARITHMS = 1e-9  # the rows of a geometric program, before it counts as infeasible
-LEAST_DISTANCE_ERROR = 1e-10  # the most, for a quadratic program that is written as a least distance
+LEAST_DISTANCE_ERROR = 1e-8  # the most, for a quadratic program that is written as a least distance
 
 # What counts as zero, as a share of its terms.
 SQUARE_RESIDUAL = 1e-14  # what is left when squares are completed

@@ -21,6 +21,8 @@ from globopt.tolerances import FEW_ROUNDINGS, LEAST_DISTANCE_ERROR
 _MOST_VARIABLES = 1000
 _MOST_COEFFICIENTS = 5_000_000
 _CLEAR_OF_NOISE = 1e3  # a row that the equations leave shorter than so many times its error is a constant
+_CLEAR_EQUATION = 1e-7  # the least singular value, of the largest, that is used
+_TOO_FLAT = Refusal("Sectors need an objective that is strictly convex, and not nearly flat, within the equations.")
 
 
 class LeastDistance(NamedTuple):
@@ -29,7 +31,8 @@ class LeastDistance(NamedTuple):
     floor: float
     origin: Floats
     basis: Floats
-    error: float  # relative
+    error: float  # of |z|**2 / 2
+    lean: float  # the objective's error for each unit of |z|
     scale: float  # a typical |z|
     reach: float  # the largest
     rows: Floats  # the linear inequalities, in z
@@ -114,31 +117,32 @@ def least_distance(tape: Tape, found: Shapes) -> LeastDistance | Refusal:
         return Refusal("The problem is too large for the dense programs of sectors.")
     lower, upper = (ends[nodes] for ends in tape.all_limits())
     rows, offsets = affine_rows(tape, tape.rows(nodes))
-    lower, upper, units = lower - offsets, upper - offsets, tape.scales()[: tape.n]
-    is_equation = lower == upper
-    start, free, spread = _flat(rows[is_equation] * units, lower[is_equation])
+    lower, upper, is_equation = lower - offsets, upper - offsets, lower == upper
     residuals, constants = affine_rows(tape, found.residuals)
     (slope,), (constant,) = affine_rows(tape, found.rest)
+    units = _units(np.vstack([rows[is_equation], residuals]))
+    start, free, spread = _flat(rows[is_equation] * units, lower[is_equation])
     left, sizes, right = np.linalg.svd(residuals * units @ free, full_matrices=False)
-    is_definite = len(sizes) == free.shape[1] > 0 and sizes[-1] > 0
-    error = (
-        FEW_ROUNDINGS * math.sqrt(tape.n) * (spread + np.linalg.norm(residuals * units) / sizes[-1])
-        if is_definite
-        else 1.0
-    )
-    if not error <= LEAST_DISTANCE_ERROR:
-        return Refusal("Sectors need an objective that is strictly convex, and not nearly flat, within the equations.")
-
+    if not (len(sizes) == free.shape[1] > 0 and sizes[-1] > 0):
+        return _TOO_FLAT
+    stretch = 1 / (math.sqrt(2) * sizes[-1])  # the longest step in the variables for a unit of z
     basis, origin = units[:, None] * (free @ right.T) / (math.sqrt(2) * sizes), units * start
     origin = origin - basis @ (math.sqrt(2) * (residuals @ origin + constants) @ left + slope @ basis)
+    # A feasible point lies off the computed flat by this share of its length, which the objective feels in turn.
+    drift, extent = FEW_ROUNDINGS * (spread + math.sqrt(tape.n)), float(np.linalg.norm(origin / units))
+    steepness = math.sqrt(np.linalg.norm(residuals * units, 1) * np.linalg.norm(residuals * units, np.inf))
     squares = float(np.sum((residuals @ origin + constants) ** 2))
-    extent, stretch = np.linalg.norm(origin / units), 1 / (math.sqrt(2) * sizes[-1])
-    floor = squares + slope @ origin + constant - error * (squares + abs(constant) + np.abs(slope) @ np.abs(origin))
+    pull = 2 * steepness * math.sqrt(squares) + float(np.linalg.norm(slope * units))
+    error = 4 * drift * steepness * stretch
+    lean = drift * (pull * stretch + 2 * steepness * extent)  # the error of the objective's slope in z
+    if not error <= LEAST_DISTANCE_ERROR:
+        return _TOO_FLAT
+    floor = squares + slope @ origin + constant - drift * (pull * extent + squares + abs(constant))
 
     def placed(matrix: Floats, offset: Floats) -> tuple[Floats, Floats, Floats]:
         lengths = np.linalg.norm(matrix * units, axis=1)
         noise = np.column_stack([lengths * stretch, lengths * extent + np.abs(offset)])
-        return matrix @ basis, matrix @ origin + offset, error * noise
+        return matrix @ basis, matrix @ origin + offset, drift * noise
 
     rows, shifts, row_noise = placed(rows, np.zeros(len(rows)))
     is_kept = ~is_equation & (np.isfinite(lower) | np.isfinite(upper)) & _is_clear(rows, row_noise)
@@ -152,10 +156,20 @@ def least_distance(tape: Tape, found: Shapes) -> LeastDistance | Refusal:
         return Refusal("The equations leave no region that sectors could go around.")
     image, offset, image_noise = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     hi = tape.range(tape.objective)[1]
-    reach = math.sqrt(2 * max(hi - floor, 0.0)) * (1 + math.sqrt(error)) + math.sqrt(error * abs(hi))
+    reach = math.sqrt(2 * max(hi - floor, 0.0)) * (1 + math.sqrt(error)) + math.sqrt(drift * abs(hi)) + 4 * lean
     scale = float(np.median(1 / np.maximum(np.linalg.norm(image, axis=1), image_noise[:, 0])))
     kept = rows[is_kept], (lower - shifts)[is_kept], (upper - shifts)[is_kept], row_noise[is_kept]
-    return LeastDistance(float(floor), origin, basis, error, scale, reach, *kept, regions, image, offset, image_noise)
+    return LeastDistance(float(floor), origin, basis, error, lean, scale, reach, *kept, regions, image, offset, image_noise)
+
+
+def _units(matrix: Floats) -> Floats:
+    """For the variables, such that rows of unit length give columns of about unit length."""
+    squares, units = matrix**2, np.ones(matrix.shape[1])
+    for _ in range(5):
+        lengths = squares @ units**2
+        sums = (1 / np.where(lengths > 0, lengths, 1.0)) @ squares
+        units = np.sqrt(1 / np.where(sums > 0, sums, 1.0))
+    return units
 
 
 def _is_clear(rows: Floats, noise: Floats) -> Floats:
@@ -173,6 +187,6 @@ def _flat(matrix: Floats, sides: Floats) -> tuple[Floats, Floats, float]:
         return np.zeros(matrix.shape[1]), np.eye(matrix.shape[1]), 1.0
     lengths[lengths == 0] = 1.0
     left, sizes, right = np.linalg.svd(matrix / lengths[:, None])
-    rank = int(np.count_nonzero(sizes > math.sqrt(LEAST_DISTANCE_ERROR) * sizes[0]))
+    rank = int(np.count_nonzero(sizes > _CLEAR_EQUATION * sizes[0]))
     point = (sides / lengths @ left[:, :rank] / sizes[:rank]) @ right[:rank]
     return point, right[rank:].T, float(sizes[0] / sizes[rank - 1])

@@ -79,7 +79,7 @@ cdef class ReducedSearch(Subdivision):
         for j in range(self.n):
             self.point[j] = self.forms.centre[j] + self.forms.reach[j] * self.minorant.d[j]
         cdef bint improved = self.ledger.offer(self.point.data())
-        cdef double share = 1.0 if improved or self.ledger.fun == INFINITY else 0.1
+        cdef double share = 0.5 if self.ledger.fun == INFINITY else 0.1 if improved else 0.015
         if self.local.work <= share * PASS_WORK * self.passes * self.program.size:
             self.local.improve(self.point.data())
         return 0

@@ -87,11 +87,11 @@ cdef double chord(Part* part, int count, double* normal) noexcept nogil:
 @cython.final
 cdef class SectorSearch(Subdivision):
     """Minimises floor + |z|**2 / 2 over rows and outside regions, where the variables are origin + basis @ z. Each
-    row and coordinate is off by at most noise[0] * |z| + noise[1], and the objective by `error` of |z|**2 / 2."""
+    row and coordinate is off by at most noise[0] * |z| + noise[1], and the objective by its error and its lean."""
 
     cdef QuadraticProgram qp
     cdef int n
-    cdef double floor, error, farthest
+    cdef double floor, error, lean, farthest
     cdef vector[double] origin, basis, image, offset, image_noise, image_size
     cdef vector[double] noise  # of the program's rows, in pairs
     cdef vector[Region] regions
@@ -104,7 +104,8 @@ cdef class SectorSearch(Subdivision):
         cdef Part whole
         cdef int v, k, first = 0
         super().__init__(ledger, False)
-        self.n, self.floor, self.error, self.farthest = problem.basis.shape[1], problem.floor, problem.error, problem.reach
+        self.n, self.floor, self.farthest = problem.basis.shape[1], problem.floor, problem.reach
+        self.error, self.lean = problem.error, problem.lean
         self.origin, self.basis = problem.origin, problem.basis.ravel()
         self.image, self.offset, self.image_noise = problem.image.ravel(), problem.offset, problem.image_noise.ravel()
         self.image_size = np.linalg.norm(problem.image, axis=1)
@@ -187,12 +188,14 @@ cdef class SectorSearch(Subdivision):
             end = self.qp.lower[v] if weight > 0.0 else self.qp.upper[v]
             if weight != 0.0 and fabs(end) < INFINITY:
                 add_row_to(self.qp, v, weight, self.row.data())
-                b += weight * end - fabs(weight) * (self.noise[2 * v + 1] + self.error * fabs(end))
+                b += weight * end - fabs(weight) * (self.noise[2 * v + 1] + FORMULA_ERROR * fabs(end))
                 a += fabs(weight) * self.noise[2 * v]
-        if not b > 0.0:
-            return self.floor
         b /= a + sqrt(inner(self.n, self.row.data(), self.row.data()))
-        return INFINITY if b > self.farthest else self.floor + 0.5 * b * b * (1.0 - self.error) if b > 0.0 else self.floor
+        if b > self.farthest:
+            return INFINITY
+        if not b > 2.0 * self.lean:
+            return self.floor - self.lean * self.lean
+        return self.floor + (0.5 * b * (1.0 - self.error) - self.lean) * b
 
     cdef int start(self) except -1 nogil:
         (<int*>payload(self.new_child(NULL, sizeof(double))))[0] = 0

@@ -18,6 +18,7 @@ from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.methods.shared.root import seek_point
 from globopt.methods.task import Task
+from globopt.structure.monotone import Peeled, peel
 from globopt.structure.quadratic_form import affine_rows, is_quadratic
 from globopt.structure.quadratic_minorant import Minorant, least_on_flat, minorant
 from globopt.structure.ratio import as_quotient, signed, split_ratio
@@ -39,10 +40,11 @@ class _Side(NamedTuple):
 
 
 def find(task: Task) -> Callable[[], None] | None:
-    tape = task.tape
-    if tape.n > _WIDEST or tape.functions:
+    if task.tape.n > _WIDEST or task.tape.functions:
         return None
-    ratio = split_ratio(tape)
+    ratio = split_ratio(task.tape)
+    form = peel(task.tape) if ratio is None else Peeled(task.tape, None)
+    tape = form.tape
     if ratio is None:
         terms, weights = tape.nonlinear_terms(tape.objective)
         pairs = zip(terms, weights, strict=True)
@@ -50,10 +52,10 @@ def find(task: Task) -> Callable[[], None] | None:
             return None
     if not any(is_quadratic(tape, j) for kind in (Op.POWER, Op.PRODUCT) for j in tape.nodes(kind)):
         return None
-    return lambda: _solve(task)
+    return lambda: _solve(task, form)
 
 
-def _solve(task: Task) -> None:
+def _solve(task: Task, form: Peeled) -> None:
     ledger, local = task.ledger, local_solver(task.tape, task.ledger)
     if ledger.x is None:
         seek_point(task)
@@ -61,8 +63,8 @@ def _solve(task: Task) -> None:
         local.descend(ledger.x)
     for _ in range(_MOST_ROUNDS):
         x, before = ledger.x, ledger.fun
-        found = None if x is None else _bound_at(task, x)
-        if found is None or ledger.certify(found[0]) != Stop.RUNNING:
+        found = None if x is None else _bound_at(task.on(form.tape), x)
+        if found is None or ledger.certify(form.invert(found[0])) != Stop.RUNNING:
             return
         for start in found[1]:
             local.descend(start)
