@@ -251,7 +251,11 @@ def boxes(rng, steps):
 def battery(rng, hours):
     """max price @ (d - c), with the level's balance and c * d == 0"""
     price = 20 + 40 * np.sin(np.arange(hours) * np.pi / 12) + 15 * rng.normal(size=hours)
-    c, d, level = go.Variable(hours, lb=0, ub=250), go.Variable(hours, lb=0, ub=250), go.Variable(hours + 1, lb=0, ub=800)
+    c, d, level = (
+        go.Variable(hours, lb=0, ub=250),
+        go.Variable(hours, lb=0, ub=250),
+        go.Variable(hours + 1, lb=0, ub=800),
+    )
     rows = [level[1:] == level[:-1] + 0.92 * c - d / 0.92, level[0] == 400, level[-1] == 400, c * d == 0]
     return go.Problem(price @ (d - c), rows, "max")
 

@@ -12,6 +12,7 @@ from fuzzing.integer_generator import INTEGER_FAMILIES, generate_with_integers
 from fuzzing.judge import examine, judge, runs
 from fuzzing.lattice import Lattice
 from fuzzing.runner import report, survey
+from fuzzing.textbook_generator import generate_textbook
 
 import globopt as go
 
@@ -49,17 +50,25 @@ def test_the_judge_catches_forged_results(family):
 
 @pytest.mark.parametrize("seed", [33, 89, 1426, 1501, 2308, 5070, 8739, 11745, 23360, 28209])
 def test_seeds_that_showed_a_fault_with_integers(seed):
-    [outcome] = survey([seed], integers=True, max_iter=2000)
+    [outcome] = survey([seed], kind="integers", max_iter=2000)
     assert outcome.verdict not in ("wrong", "crash")
 
 
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_no_false_answer_and_no_crash_with_integers(first):
     seeds = range(first, first + 100)
-    outcomes = list(survey(seeds, integers=True, max_iter=2000, time_limit=2.0))  # max_iter does not stop presolve
+    outcomes = list(survey(seeds, kind="integers", max_iter=2000, time_limit=2.0))  # max_iter does not stop presolve
     bad = [o for o in outcomes if o.verdict in ("wrong", "crash")]
     assert not bad, "\n".join(report(o.seed, generate_with_integers(o.seed), o.findings) for o in bad)
     assert sum(o.statuses.get("auto") == "optimal" for o in outcomes) >= 60
+
+
+@pytest.mark.parametrize("first", range(0, 300, 100))
+def test_no_false_answer_and_no_crash_in_textbook_forms(first):
+    outcomes = list(survey(range(first, first + 100), kind="textbook", max_iter=3000))
+    bad = [report(o.seed, generate_textbook(o.seed), o.findings) for o in outcomes if o.verdict in ("wrong", "crash")]
+    assert not bad, "\n".join(bad)
+    assert sum(o.statuses.get("auto") == "optimal" for o in outcomes) >= 70
 
 
 @pytest.mark.parametrize("family", INTEGER_FAMILIES)

@@ -19,7 +19,9 @@ def _tally(title, counts):
 def main():
     parser = argparse.ArgumentParser(prog="python -m fuzzing", description=__doc__)
     parser.add_argument("--seeds", nargs=2, type=int, required=True, metavar=("FIRST", "PAST_LAST"))
-    parser.add_argument("--integers", action="store_true", help="problems with integers, which have their own seeds")
+    parser.add_argument(
+        "--kind", choices=("general", "integers", "textbook"), default="general", help="each has its own seeds"
+    )
     parser.add_argument("--no-scip", action="store_true")
     parser.add_argument("--time-limit", type=float, default=1.0, help="seconds for each solve")
     parser.add_argument("--log", help="a file that gets a copy of the output")
@@ -34,8 +36,8 @@ def main():
                 print(text, file=stream, flush=True)
 
         patience = 2 * args.time_limit + 8
-        limits = {"time_limit": args.time_limit} | ({"max_iter": _INTEGER_NODES} if args.integers else {})
-        for outcome in survey(range(*args.seeds), not args.no_scip, patience, args.integers, **limits):
+        limits = {"time_limit": args.time_limit} | ({"max_iter": _INTEGER_NODES} if args.kind == "integers" else {})
+        for outcome in survey(range(*args.seeds), not args.no_scip, patience, args.kind, **limits):
             verdicts[outcome.verdict] += 1
             statuses[outcome.statuses.get("auto", "without a result")] += 1
             methods.update(outcome.statuses.keys())
@@ -43,9 +45,9 @@ def main():
             if args.show:
                 say(f"# {outcome.verdict}: {outcome.statuses}")
             if args.shrink and outcome.verdict == "wrong":
-                say(report(outcome.seed, *shrink(case_of(outcome.seed, args.integers), outcome.findings[0])))
+                say(report(outcome.seed, *shrink(case_of(outcome.seed, args.kind), outcome.findings[0])))
             elif args.show or outcome.findings:
-                say(report(outcome.seed, case_of(outcome.seed, args.integers), outcome.findings))
+                say(report(outcome.seed, case_of(outcome.seed, args.kind), outcome.findings))
         for kind, count in sorted(kinds.items()):
             say(f"# {count:6} {kind}")
         say(_tally("taken by", methods))

@@ -1,6 +1,7 @@
 """Examining a range of seeds in a child process, so that a segfault or a hang costs only its own problem."""
 
 import functools
+import math
 import multiprocessing
 import os
 from typing import NamedTuple
@@ -8,6 +9,8 @@ from typing import NamedTuple
 from fuzzing.generator import generate
 from fuzzing.integer_generator import generate_with_integers
 from fuzzing.judge import Finding, examine, runs
+from fuzzing.textbook_generator import generate_textbook
+from globopt.methods import box
 
 _BATCH = 500
 
@@ -22,8 +25,8 @@ class Outcome(NamedTuple):
         return self.findings[0].verdict if self.findings else "ok"
 
 
-def case_of(seed, integers=False):
-    return generate_with_integers(seed) if integers else generate(seed)
+def case_of(seed, kind="general"):
+    return {"general": generate, "integers": generate_with_integers, "textbook": generate_textbook}[kind](seed)
 
 
 def report(seed, case, findings):
@@ -49,11 +52,11 @@ def _announced(all_options, pipe):
         yield options
 
 
-def _work(seeds, integers, use_scip, limits, pipe):
+def _work(seeds, kind, use_scip, limits, pipe):
     """Before each step that might never return, tell the parent what it is: a solve's options, or None for SCIP."""
 
     def peer(case):
-        if integers and case.integer.all():  # enumeration needs no help
+        if kind == "integers" and case.integer.all():  # enumeration needs no help
             return None
         pipe.send(None)
         return scip_point(case)
@@ -61,23 +64,25 @@ def _work(seeds, integers, use_scip, limits, pipe):
     if use_scip:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # SCIP's LP solver cannot be silenced otherwise
     for seed in seeds:
+        if kind == "textbook":  # problems this small would seldom get as far as the shortcuts
+            box._MANY_TERMS = 0 if seed % 4 else math.inf
         all_options = _announced(runs(published=seed % 10 == 0, **limits), pipe)
         try:
-            findings, answers = examine(case_of(seed, integers), all_options, peer if use_scip else None)
+            findings, answers = examine(case_of(seed, kind), all_options, peer if use_scip else None)
         except Exception as error:
             findings, answers = [Finding("crash", "the judge failed", {}, repr(error))], []
         statuses = {options["method"]: str(result.status) for options, result in answers if "published" not in options}
         pipe.send(Outcome(seed, findings, statuses))
 
 
-def survey(seeds, use_scip=True, patience=120.0, integers=False, **limits):
+def survey(seeds, use_scip=True, patience=120.0, kind="general", **limits):
     """Yield the Outcome of each seed. A step that is silent for ``patience`` seconds has hung."""
     context, seeds = multiprocessing.get_context("fork"), list(seeds)
-    without_scip = functools.partial(survey, use_scip=False, patience=patience, integers=integers, **limits)
+    without_scip = functools.partial(survey, use_scip=False, patience=patience, kind=kind, **limits)
     while seeds:
         receiver, sender = context.Pipe(duplex=False)
         batch, step = seeds[:_BATCH], {}
-        child = context.Process(target=_work, args=(batch, integers, use_scip, limits, sender))
+        child = context.Process(target=_work, args=(batch, kind, use_scip, limits, sender))
         child.start()
         sender.close()
         try:

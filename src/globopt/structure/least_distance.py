@@ -159,7 +159,9 @@ def least_distance(tape: Tape, found: Shapes) -> LeastDistance | Refusal:
     reach = math.sqrt(2 * max(hi - floor, 0.0)) * (1 + math.sqrt(error)) + math.sqrt(drift * abs(hi)) + 4 * lean
     scale = float(np.median(1 / np.maximum(np.linalg.norm(image, axis=1), image_noise[:, 0])))
     kept = rows[is_kept], (lower - shifts)[is_kept], (upper - shifts)[is_kept], row_noise[is_kept]
-    return LeastDistance(float(floor), origin, basis, error, lean, scale, reach, *kept, regions, image, offset, image_noise)
+    return LeastDistance(
+        float(floor), origin, basis, error, lean, scale, reach, *kept, regions, image, offset, image_noise
+    )
 
 
 def _units(matrix: Floats) -> Floats:
