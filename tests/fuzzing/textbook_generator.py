@@ -27,7 +27,7 @@ TEXTBOOK = {
     "blocks": "its independent blocks",
     "separable_ratio": "Dinkelbach's method, on numerator",
     "fit": "reduced_space",
-    "obstacles": "outside many regions",
+    "obstacles": "sectors around its forbidden regions",
 }
 _POSITIVE = ("log_ratios", "entropies", "means", "scaled_curves", "complements", "geometric", "pooling")
 
@@ -154,9 +154,7 @@ class TextbookAuthor(Author):
     def complements(self):
         self.anchor[[0, 3]] = 0.0
         self.probes[0] = self.anchor
-        rows = self.pick(
-            ["x[:2] * x[2:] == 0"], ["x[0] * x[1] + 2 * x[2] * x[3] <= 0"], ["x[0] * (x[1] - 1) == 0"]
-        )
+        rows = self.pick(["x[:2] * x[2:] == 0"], ["x[0] * x[1] + 2 * x[2] * x[3] <= 0"], ["x[0] * (x[1] - 1) == 0"])
         rows = [*rows, *(self.row(self.linear(), self.pick("<=", ">=", "==")) for _ in range(self.pick(1, 2)))]
         return "min", self.pick(self.linear, self.convex)(), rows
 

@@ -16,7 +16,7 @@ def test_a_rule_keeps_the_optimum(family, monkeypatch):
     for seed in range(16):
         case = generate_textbook(seed, family, tame=True)
         with np.errstate(all="ignore"):
-            findings, answers = examine(case, runs(["auto", "box"], max_iter=20_000))
+            findings, answers = examine(case, runs(["auto", "box", "conical"], max_iter=20_000))
         assert not [f for f in findings if f.verdict in ("wrong", "crash")], report(seed, case, findings)
         reached += TEXTBOOK[family] in case.build().explain()
         closed += any(result.status == "optimal" for _, result in answers)

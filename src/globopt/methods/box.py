@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from globopt._core.codes import Op, Stop
 from globopt._core.search.branching import split_nodes
 from globopt._core.tape.tape import Tape
-from globopt.methods import convex, shortcuts
+from globopt.methods import convex, reduced_space, shortcuts
+from globopt.methods.conical import sectors
 from globopt.methods.shared.box_tree import search
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
@@ -72,10 +74,17 @@ def _solve(task: Task, trial: int | None) -> Verdict | Refusal:
 
 
 def solve_part(task: Task) -> Verdict:
-    """One block of a problem."""
-    outcome = convex.plan(task) if not (task.tape.nonconvex_nodes() or task.tape.has_integers) else plan(task)
-    ended = outcome.run() if isinstance(outcome, Plan) else outcome
-    return ended if isinstance(ended, Verdict) else Verdict(Stop.STUCK)
+    """One block of a problem, by the first method that suits it and does not give up."""
+    tape = task.tape
+    planners: list[Callable[[Task], Plan | Refusal]] = []
+    if not tape.has_integers:
+        planners += [convex.plan] * (not tape.nonconvex_nodes())
+        planners += [method.plan for method in (reduced_space, sectors) if method.suits(tape)]
+    for planner in (*planners, plan):
+        ended = found.run() if isinstance(found := planner(task), Plan) else found
+        if isinstance(ended, Verdict) and ended.stop not in (Stop.STUCK, Stop.BUDGET):
+            return ended
+    return Verdict(Stop.STUCK)
 
 
 def _starts_with_shortcuts(tape: Tape) -> bool:

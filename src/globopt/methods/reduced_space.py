@@ -21,6 +21,15 @@ from globopt.structure.refusal import Refusal, no_bound
 from globopt.tolerances import CUTOFF_MARGIN
 
 _INNER_SHARES = (1.0, 0.01)  # of rtol, in turn, under a rising function such as the root of a sum of squares
+_FEW_VARIABLES = 8
+_MANY_TERMS, _TERMS_EACH = 16, 4  # nonconvex ones: in all, and for each variable
+
+
+def suits(tape: Tape) -> bool:
+    """Whether it is likely to beat boxes. An equation leaves no box wholly feasible, which its bound needs."""
+    if tape.n > _FEW_VARIABLES or len(tape.nonconvex_nodes()) < max(_MANY_TERMS, _TERMS_EACH * tape.n):
+        return False
+    return all(len(set(tape.limits(node))) > 1 for node in tape.constrained())
 
 
 def plan(task: Task) -> Plan | Refusal:

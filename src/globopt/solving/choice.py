@@ -11,11 +11,13 @@ from globopt._core.relax.relaxation import fits
 from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
 from globopt.errors import StructureError
-from globopt.methods import box, convex, milp
+from globopt.methods import box, convex, milp, reduced_space
+from globopt.methods.conical import sectors
 from globopt.methods.ratio import dinkelbach, linear
 from globopt.methods.sam import default as sam
 from globopt.methods.shared.advice import advised
 from globopt.methods.task import Method, Plan, Task, Verdict
+from globopt.structure.blocks import hard_blocks
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.normal_form import with_convexity
 from globopt.structure.refusal import Refusal
@@ -30,9 +32,6 @@ _LARGE_LP = 50_000  # coefficients
 _HUGE_LP = 4_000_000  # rows times columns
 _FEW_VARIABLES = 12  # up to here, finding SAM's form costs as much as boxes take
 _VERY_FEW_VARIABLES = 3  # up to here, tangent cuts deal quickly with any convex part
-_REDUCED_VARIABLES = 8  # the most for a search in the variables themselves,
-_REDUCED_TERMS, _TERMS_EACH = 16, 4  # which needs so many nonconvex terms, in all and for each variable
-_MANY_REGIONS = 6  # for sectors
 _FEW_INTEGERS = 30  # that the projection method takes
 _WORK_BEFORE_HIGHS = 20_000_000  # nodes times the size of their LP: about what HiGHS needs to start
 
@@ -153,22 +152,11 @@ def _dinkelbach(task: Task) -> Plan | Refusal | None:
 
 def _reduced_space(typed: Task, task: Task) -> Plan | Refusal | None:
     """It takes the tape from before the last rules, whose perspectives it cannot enclose."""
-    tape = task.tape
-    if tape.n > _REDUCED_VARIABLES or len(tape.nonconvex_nodes()) < max(_REDUCED_TERMS, _TERMS_EACH * tape.n):
-        return None
-    if any(len(set(tape.limits(node))) == 1 for node in tape.constrained()):
-        return None
-    from globopt.methods import reduced_space
-
-    return reduced_space.plan(typed)
+    return reduced_space.plan(typed) if reduced_space.suits(task.tape) and hard_blocks(task.tape) < 2 else None
 
 
 def _sectors(task: Task) -> Plan | Refusal | None:
-    if len(task.tape.nonlinear_constraints()) < _MANY_REGIONS:
-        return None
-    from globopt.methods.conical import sectors
-
-    return sectors.plan(task)
+    return sectors.plan(task) if sectors.suits(task.tape) and hard_blocks(task.tape) < 2 else None
 
 
 def _sam(task: Task) -> Plan | Refusal | None:

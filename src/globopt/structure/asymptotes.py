@@ -258,6 +258,8 @@ def _operate(tape: Tape, node: int, arguments: list[Expansion]) -> Expansion:
             return growth.multiply(u, growth.power(v, -1.0))
         case Op.SQUARE_RATIO:
             return growth.multiply(growth.multiply(u, u), growth.power(v, -1.0))
+        case Op.RELATIVE_ENTROPY:
+            return u if u == growth.ZERO else growth.multiply(u, growth.log(growth.multiply(u, growth.power(v, -1.0))))
         case Op.MAX:
             return reduce(growth.maximum, arguments)
         case Op.NORM:

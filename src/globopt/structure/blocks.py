@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
+from globopt._core.codes import Op
 from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.compiler import compile_graph
 from globopt._core.tape.components import components
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
-from globopt.structure.substitution import Substitution
+from globopt.structure.draft import repeat
 
 _CONVEX_PART = -2
 
@@ -27,11 +27,13 @@ def hard_blocks(tape: Tape) -> int:
     return components(tape)[1]
 
 
-def split_blocks(tape: Tape) -> list[Block]:
+def split_blocks(tape: Tape) -> Iterator[Block]:
     """Their objectives add up to the tape's, less its constant. The convex ones come first, as one."""
     labels = components(tape)[0]
-    hard = {labels[node] for node in (*tape.nonconvex_nodes(), *tape.integers())}
-    labels = [label if label in hard or label < 0 else _CONVEX_PART for label in labels]
+    with_variables = set(labels[: tape.n])
+    hard = {labels[node] for node in (*tape.nonconvex_nodes(), *tape.integers())} & with_variables
+    rest = _CONVEX_PART if with_variables - hard else labels[0]  # formulas of constants alone join any block
+    labels = [label if label in hard or label < 0 else rest for label in labels]
     members, goals = defaultdict(list), defaultdict(list)
     for node, label in enumerate(labels):
         members[label].append(node)
@@ -39,23 +41,21 @@ def split_blocks(tape: Tape) -> list[Block]:
         goals[labels[term]].append((term, weight))
     members.pop(-1, None)
     limits, ranges, integers = tape.all_limits(), tape.all_ranges(), set(tape.integers())
-
-    def block(label: int) -> Block:
-        nodes = members[label]
+    for label, nodes in sorted(members.items()):
         variables = [node for node in nodes if node < tape.n]
-        places = {variable: place for place, variable in enumerate(variables)}
-        graph = TapeBuilder(*(ends[variables] for ends in limits), [places[j] for j in variables if j in integers])
-
-        def renumbered(_: int, part: Rows) -> Rows:
-            terms, weights, offset = part.terms()
-            return Rows.form([places[term] for term in terms], weights, offset)
-
-        copy = Substitution(graph, tape, renumbered)
-        images = Rows.concatenate(copy.of_nodes(nodes))
-        graph.require(images, *(ends[nodes] for ends in limits))
-        for image, node in zip(graph.nodes(images), nodes, strict=True):
+        whole = [place for place, variable in enumerate(variables) if variable in integers]
+        graph = TapeBuilder(*(ends[variables] for ends in limits), whole)
+        images = {variable: Rows.of((place,)) for place, variable in enumerate(variables)}
+        for node in nodes[len(variables) :]:
+            arguments = [images[argument] for argument in tape.arguments(node)]
+            if tape.kind(node) == Op.LINEAR:
+                _, weights, offset = tape.terms(node)
+                images[node] = Rows.add([*arguments, Rows.constant(offset)], [*weights, 1.0])
+            else:
+                images[node] = repeat(graph, tape, node, arguments)
+        rows = Rows.concatenate(images.values())
+        graph.require(rows, *(ends[nodes] for ends in limits))
+        for image, node in zip(graph.nodes(rows), nodes, strict=True):
             graph.narrow(image, ranges[0][node], ranges[1][node])
-        goal = Rows.form([term for term, _ in goals[label]], np.array([weight for _, weight in goals[label]]))
-        return Block(variables, compile_graph(graph, copy(goal))[0])
-
-    return [block(label) for label in sorted(members)]
+        goal = [images[term].scale(weight) for term, weight in goals[label]]
+        yield Block(variables, compile_graph(graph, Rows.concatenate([*goal, Rows.constant(0.0)]).sum())[0])

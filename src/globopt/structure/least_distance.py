@@ -16,12 +16,12 @@ from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.quadratic_form import affine_rows, is_square
 from globopt.structure.ratio import largest_of
 from globopt.structure.refusal import Refusal
-from globopt.tolerances import FEW_ROUNDINGS, LEAST_DISTANCE_ERROR
+from globopt.tolerances import DEPENDENT_EQUATION, FEW_ROUNDINGS, LEAST_DISTANCE_ERROR
 
 _MOST_VARIABLES = 1000
 _MOST_COEFFICIENTS = 5_000_000
 _CLEAR_OF_NOISE = 1e3  # a row that the equations leave shorter than so many times its error is a constant
-_CLEAR_EQUATION = 1e-7  # the least singular value, of the largest, that is used
+_CLEAR_EQUATION = 1e-5  # the least singular value, of the largest, that is used
 _TOO_FLAT = Refusal("Sectors need an objective that is strictly convex, and not nearly flat, within the equations.")
 
 
@@ -121,7 +121,9 @@ def least_distance(tape: Tape, found: Shapes) -> LeastDistance | Refusal:
     residuals, constants = affine_rows(tape, found.residuals)
     (slope,), (constant,) = affine_rows(tape, found.rest)
     units = _units(np.vstack([rows[is_equation], residuals]))
-    start, free, spread = _flat(rows[is_equation] * units, lower[is_equation])
+    if (flat := _flat(rows[is_equation] * units, lower[is_equation])) is None:
+        return Refusal("Sectors need equations that are clearly independent, or else exactly dependent.")
+    start, free, spread = flat
     left, sizes, right = np.linalg.svd(residuals * units @ free, full_matrices=False)
     if not (len(sizes) == free.shape[1] > 0 and sizes[-1] > 0):
         return _TOO_FLAT
@@ -146,14 +148,18 @@ def least_distance(tape: Tape, found: Shapes) -> LeastDistance | Refusal:
 
     rows, shifts, row_noise = placed(rows, np.zeros(len(rows)))
     is_kept = ~is_equation & (np.isfinite(lower) | np.isfinite(upper)) & _is_clear(rows, row_noise)
+    misses = np.maximum(lower - shifts, shifts - upper) - _CLEAR_OF_NOISE * row_noise[:, 1]
+    is_met = bool((misses[~is_kept] <= 0).all())
     regions, parts = [], []
     for is_ball, coordinates in found.regions:
         part = placed(*affine_rows(tape, coordinates))
         if _is_clear(part[0], part[2]).any():
             regions.append((is_ball, len(coordinates)))
             parts.append(part)
-    if not parts:
-        return Refusal("The equations leave no region that sectors could go around.")
+        else:
+            is_met &= bool(np.linalg.norm(part[1]) - 1 >= 0 if is_ball else part[1].max() >= 0)
+    if not (parts and is_met):
+        return Refusal("The equations break another constraint, or leave no region that sectors could go around.")
     image, offset, image_noise = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     hi = tape.range(tape.objective)[1]
     reach = math.sqrt(2 * max(hi - floor, 0.0)) * (1 + math.sqrt(error)) + math.sqrt(drift * abs(hi)) + 4 * lean
@@ -179,10 +185,10 @@ def _is_clear(rows: Floats, noise: Floats) -> Floats:
     return is_clear
 
 
-def _flat(matrix: Floats, sides: Floats) -> tuple[Floats, Floats, float]:
+def _flat(matrix: Floats, sides: Floats) -> tuple[Floats, Floats, float] | None:
     """A point of the equations, orthonormal columns along them, and their condition number.
 
-    One that is nearly dependent on the others is left out, which only widens the flat.
+    None if one is nearly, but not quite, dependent on the others.
     """
     lengths = np.linalg.norm(matrix, axis=1)
     if not lengths.any():
@@ -190,5 +196,7 @@ def _flat(matrix: Floats, sides: Floats) -> tuple[Floats, Floats, float]:
     lengths[lengths == 0] = 1.0
     left, sizes, right = np.linalg.svd(matrix / lengths[:, None])
     rank = int(np.count_nonzero(sizes > _CLEAR_EQUATION * sizes[0]))
+    if (sizes[rank:] > DEPENDENT_EQUATION * sizes[0]).any():
+        return None
     point = (sides / lengths @ left[:, :rank] / sizes[:rank]) @ right[:rank]
     return point, right[rank:].T, float(sizes[0] / sizes[rank - 1])

@@ -21,7 +21,7 @@ Parabola = tuple[Fraction, Fraction, Fraction]  # rising coefficients
 Pieces = list[tuple[End, Parabola]]  # each holds from the end of the one before up to its own
 
 _ZERO = Fraction(0)
-_MOST_PIECES = 50
+_MOST_PIECES, _MOST_NODES = 20, 40  # for one variable
 _SLOPE_REACH = 1000  # scales: where a falling line is touched by the parabola that replaces it
 
 
@@ -41,7 +41,8 @@ def floor_univariate_terms(draft: Draft, scales: list[float]) -> Rows | None:
     parts = []
     for j, group in groups.items():
         try:
-            pieces = _sum([(_pieces(tape, term), Fraction(weight)) for term, weight in group], _ZERO)
+            known = _all_pieces(tape, j, [term for term, _ in group])
+            pieces = _sum([(known[term], Fraction(weight)) for term, weight in group], _ZERO)
         except _NotPiecewiseError:
             continue
         if len(pieces) > 1:
@@ -51,11 +52,18 @@ def floor_univariate_terms(draft: Draft, scales: list[float]) -> Rows | None:
     return Rows.add([tape.rows((tape.objective,)), *parts], [1.0] * (1 + len(parts))) if parts else None
 
 
-def _pieces(tape: Tape, node: int) -> Pieces:
+def _all_pieces(tape: Tape, variable: int, terms: list[int]) -> dict[int, Pieces]:
+    known: dict[int, Pieces] = {variable: [(math.inf, (_ZERO, Fraction(1), _ZERO))]}
+    nodes = [node for node in tape.below(terms) if node != variable]
+    if len(nodes) > _MOST_NODES:
+        raise _NotPiecewiseError
+    for node in nodes:
+        known[node] = _pieces(tape, node, [known[argument] for argument in tape.arguments(node)])
+    return known
+
+
+def _pieces(tape: Tape, node: int, arguments: list[Pieces]) -> Pieces:
     kind = tape.kind(node)
-    if kind == Op.VARIABLE:
-        return [(math.inf, (_ZERO, Fraction(1), _ZERO))]
-    arguments = [_pieces(tape, argument) for argument in tape.arguments(node)]
     if kind == Op.LINEAR:
         _, weights, offset = tape.terms(node)
         return _sum(list(zip(arguments, map(Fraction, weights), strict=True)), Fraction(offset))

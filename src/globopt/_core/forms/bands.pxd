@@ -7,5 +7,5 @@ cdef struct Band:
     Interval image
 
 
-# The op MAX stands for the positive part. Where there is no band, as around a pole, its error is not finite.
+# MAX and LOG_SUM_EXP are of t and 0. Where there is no band, as around a pole, its error is not finite.
 cdef void find_band(Curve f, Interval t, Band* band) noexcept nogil

@@ -1,13 +1,19 @@
 """The narrowest band around a curve: between its chord and the tangent of the same slope."""
 
-from libc.math cimport INFINITY, exp, fabs, isfinite, log, pow, sqrt
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, log1p, pow, sqrt
 
 from globopt._core.base.interval cimport between, outward
 from globopt._core.base.tolerances cimport FEW_ROUNDINGS, FORMULA_ERROR, SHORT_SUM_ERROR, TINY
 from globopt._core.tape.curves cimport curve_image, curve_lowest, curve_value
-from globopt._core.tape.ops cimport EXP, LOG, MAX, POLYNOMIAL, POWER, X_LOG_X, has_domain
+from globopt._core.tape.ops cimport ABS, EXP, LOG, LOG_SUM_EXP, MAX, POLYNOMIAL, POWER, X_LOG_X, has_domain
 
 cdef double LEAST_WIDTH = 1e-11  # of its ends: the chord of a narrower range has no reliable slope
+
+
+cdef inline double value_at(Curve f, double t) noexcept nogil:
+    if f.op == MAX or f.op == LOG_SUM_EXP:
+        return max(t, 0.0) + (log1p(exp(-fabs(t))) if f.op == LOG_SUM_EXP else 0.0)
+    return curve_value(f, t)
 
 
 cdef inline double intercept_of_tangent(Curve f, double slope, double side) noexcept nogil:
@@ -19,6 +25,8 @@ cdef inline double intercept_of_tangent(Curve f, double slope, double side) noex
         return -log(slope) - 1.0
     if f.op == X_LOG_X:
         return -exp(slope - 1.0)
+    if f.op == LOG_SUM_EXP:
+        return -slope * log(slope) - (1.0 - slope) * log1p(-slope)
     if f.op != POWER:  # a kink at the origin
         return 0.0
     if p == 2.0:
@@ -32,14 +40,15 @@ cdef inline double intercept_of_tangent(Curve f, double slope, double side) noex
 
 cdef void find_band(Curve f, Interval t, Band* band) noexcept nogil:
     cdef double a, b, at_lo, at_hi, touch, least, most, size
-    cdef bint is_kink = f.op != POWER and f.op != POLYNOMIAL and f.op != EXP and not has_domain(f.op, f.exponent)
+    cdef bint is_kink = f.op == ABS or f.op == MAX
     if has_domain(f.op, f.exponent):
         t = between(max(t.lo, 0.0), max(t.hi, 0.0))
-    a = max(t.lo, 0.0) if f.op == MAX else curve_value(f, t.lo)
-    b = max(t.hi, 0.0) if f.op == MAX else curve_value(f, t.hi)
+    a, b = value_at(f, t.lo), value_at(f, t.hi)
     cdef bint is_one_sided = t.lo > 0.0 or t.hi < 0.0
     if f.op == MAX:
         band.image = between(a, b)
+    elif f.op == LOG_SUM_EXP:
+        band.image = outward(a * (1.0 - FEW_ROUNDINGS), max(b * (1.0 + FEW_ROUNDINGS), TINY))
     elif f.op != POLYNOMIAL and f.op != X_LOG_X and (is_one_sided or f.op == EXP) and min(fabs(a), fabs(b)) > TINY:
         band.image = outward(min(a, b), max(a, b))
     else:
@@ -53,6 +62,10 @@ cdef void find_band(Curve f, Interval t, Band* band) noexcept nogil:
     least, most, touch = min(at_lo, at_hi), max(at_lo, at_hi), 0.0
     if f.op == POLYNOMIAL or (f.op == POWER and f.exponent != 2.0 and t.lo < 0.0 < t.hi):
         least, most = curve_lowest(f, 1.0, band.slope, t), -curve_lowest(f, -1.0, -band.slope, t)
+    elif f.op == LOG_SUM_EXP and not 0.0 < band.slope < 1.0:  # as straight as round-off can tell
+        band.slope = 0.0 if band.slope <= 0.0 else 1.0
+        at_lo, at_hi = a - band.slope * t.lo, b - band.slope * t.hi
+        least, most = min(at_lo, at_hi), max(at_lo, at_hi)
     elif not (is_kink and is_one_sided):
         touch = intercept_of_tangent(f, band.slope, 1.0 if t.hi > 0.0 else -1.0)
         least, most = min(least, touch), max(most, touch)

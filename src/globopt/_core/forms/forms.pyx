@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from globopt._core.base.interval cimport Interval, between, multiplied
 from globopt._core.base.kernels cimport add_magnitudes, inner, inner_magnitudes, set_zero
-from globopt._core.base.tolerances cimport FEW_ROUNDINGS, OVERLAP, ROUNDING, TINY
+from globopt._core.base.tolerances cimport FEW_ROUNDINGS, HUGE, OVERLAP, ROUNDING, TINY
 from globopt._core.forms.bands cimport Band, find_band
 from globopt._core.forms.program cimport SHORT_SUM, Batch, Slot
 from globopt._core.tape.ops cimport LINEAR, PRODUCT
@@ -113,7 +113,10 @@ cdef bint finish(Forms self, const Batch* batch) noexcept nogil:
     cdef int i, j
     for j in range(batch.first, batch.first + batch.count):
         lo, hi = self.program.lo[j], self.program.hi[j]
-        lo, hi = self.lo[j] if self.lo[j] > lo else lo, self.hi[j] if self.hi[j] < hi else hi  # a NaN is passed over
+        if lo < self.lo[j] < INFINITY:  # an overflow or a NaN is passed over
+            lo = self.lo[j]
+        if hi > self.hi[j] > -INFINITY:
+            hi = self.hi[j]
         size = fabs(self.centre[j]) + self.reach[j] + self.error[j]
         if size < INFINITY:
             spread = self.reach[j] + self.error[j] + (self.n + 3) * ROUNDING * size
@@ -122,6 +125,7 @@ cdef bint finish(Forms self, const Batch* batch) noexcept nogil:
             if not lo - hi < OVERLAP * min(fabs(lo), fabs(hi)):
                 return False
             lo, hi = hi, lo
+        lo, hi = min(lo, HUGE), max(hi, -HUGE)  # so that sums of such ends do not overflow
         self.lo[j], self.hi[j] = lo, hi
         if not (size < INFINITY and self.error[j] <= 0.5 * (hi - lo)):
             self.centre[j] = 0.5 * lo + 0.5 * hi if isfinite(hi - lo) else 0.0

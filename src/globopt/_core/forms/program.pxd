@@ -13,7 +13,7 @@ cdef struct Slot:
 
 cdef struct Batch:
     # Neighbouring steps that apply one operation to arguments that are evenly spaced.
-    int op  # LINEAR, PRODUCT, a curve's, or MAX for the positive part of one argument
+    int op  # LINEAR, PRODUCT, a curve's, or MAX or LOG_SUM_EXP of one argument and 0
     Curve curve
     int first, count
     int slots, arity  # its slots are slots[slots:slots + arity]

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from globopt._core.tape.ops cimport EXP, LINEAR, LOG, LOG_SUM_EXP, MAX, NORM, POWER, PRODUCT, RATIO, VARIABLE, is_curve
+from globopt._core.tape.ops cimport LINEAR, LOG_SUM_EXP, MAX, NORM, POWER, PRODUCT, RATIO, VARIABLE, is_curve
 
 from globopt._core.tape.ops import CURVES
 
@@ -42,12 +42,12 @@ cdef class Steps:
     cdef int total(self, list terms) except -1:
         return self.add(LINEAR, 0.0, terms, [1.0] * len(terms), 0.0)
 
-    cdef int largest(self, list terms) except -1:
-        """max(a, b) is b and the positive part of a - b."""
+    cdef int largest(self, int op, list terms) except -1:
+        """max(a, b) is b + max(a - b, 0), and a log-sum-exp is likewise a curve of the difference."""
         if len(terms) == 1:
             return terms[0]
-        a, b = self.largest(terms[:len(terms) // 2]), self.largest(terms[len(terms) // 2:])
-        return self.total([b, self.curve(MAX, 0.0, self.add(LINEAR, 0.0, [a, b], [1.0, -1.0], 0.0))])
+        a, b = self.largest(op, terms[:len(terms) // 2]), self.largest(op, terms[len(terms) // 2:])
+        return self.total([b, self.curve(op, 0.0, self.add(LINEAR, 0.0, [a, b], [1.0, -1.0], 0.0))])
 
     cdef int copy(self, Tape tape, int j, list arguments) except -1:
         cdef int op = tape.op[j]
@@ -57,10 +57,8 @@ cdef class Steps:
             return self.add(PRODUCT, 0.0, [arguments[0], self.curve(POWER, -1.0, arguments[1])], None, 0.0)
         if op == NORM:
             return self.curve(POWER, 0.5, self.total([self.curve(POWER, 2.0, u) for u in arguments]))
-        if op == LOG_SUM_EXP:
-            return self.curve(LOG, 0.0, self.total([self.curve(EXP, 0.0, u) for u in arguments]))
-        if op == MAX:
-            return self.largest(arguments)
+        if op == MAX or op == LOG_SUM_EXP:
+            return self.largest(op, arguments)
         if op != PRODUCT and not is_curve(op):
             raise ValueError("this operation has no affine form")
         return self.add(op, tape.param[j], arguments, None, 0.0)

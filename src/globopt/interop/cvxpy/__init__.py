@@ -59,7 +59,11 @@ def solve(problem: Any, *, globopt_method: str = "auto", gp: bool = False, **opt
     Options.parse(options)
     is_geometric = bool(gp and problem.is_dgp())
     translation = Translation(problem, is_geometric=is_geometric)
-    result = _solved(translation, {"undefined": "skip"} | options if is_geometric else options)
+    options |= {"undefined": "skip"} if is_geometric else {}
+    result = _solved(translation, options)
+    if is_geometric and result.x is not None and translation.has_zero_sign(result.value):
+        translation.leave_out_zeros()  # at a zero, x * y >= x + y holds as 0 >= 0
+        result = _solved(translation, _after(result, options))
     if result.status == Status.undefined and "undefined" not in options and translation.has_zero_sign(result.value):
         result = _solved(translation, options := _after(result, options) | {"undefined": "skip"})
     if result.status == Status.undefined and translation.has_open_domain:

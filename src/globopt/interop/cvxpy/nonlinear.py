@@ -210,9 +210,10 @@ def _x_log_x(x: Any) -> Any:
     return fn.entrywise(XLogX, x)
 
 
-def relative_entropy(translation: Translation, x: Any, y: Any) -> Any:
+def relative_entropy(x: Any, y: Any) -> Any:
     """Where x is 0, y may be 0 too."""
-    if translation.is_dcp and not (isinstance(x, Constant) or isinstance(y, Constant)):
+    is_plain = np.all(y.values > 0) if isinstance(y, Constant) else isinstance(x, Constant)
+    if not is_plain:
         return fn.entrywise(RelativeEntropy, x, y)
     if isinstance(x, Constant) and not np.all(x.values):
         return _x_log_x(x) - x * fn.log(y * (x.values != 0) + (x.values == 0))
@@ -222,7 +223,7 @@ def relative_entropy(translation: Translation, x: Any, y: Any) -> Any:
 def _divergence(translation: Translation, node: Any) -> Any:
     for arg in node.args:
         translation.require_nonnegative(arg)
-    return relative_entropy(translation, *operands(translation, node))
+    return relative_entropy(*operands(translation, node))
 
 
 def _x_exp_x(translation: Translation, node: Any) -> Any:

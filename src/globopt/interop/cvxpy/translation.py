@@ -74,8 +74,14 @@ class Translation:
 
     def has_zero_sign(self, value_of: Callable[[Expression], Any]) -> bool:
         """Whether a variable that is declared strictly positive or negative has an entry of 0."""
-        strict = (v for v in self._variables if v.attributes["pos"] or v.attributes["neg"])
-        return any(not np.all(value_of(self.flat(variable))) for variable in strict)
+        return any(not np.all(value_of(entries)) for entries in self._signed())
+
+    def leave_out_zeros(self) -> None:
+        """Give each zero of a geometric program a pole, for a solve that skips poles."""
+        self.constraints += [1 / entries >= 0 for entries in self._signed()]
+
+    def _signed(self) -> list[Expression]:
+        return [self.flat(v) for v in self._variables if v.attributes["pos"] or v.attributes["neg"]]
 
     def entries_or_numbers(self, node: Any, shape: tuple[int, ...]) -> Any:
         """Constants stay as numbers, since one may be infinite."""
@@ -202,7 +208,8 @@ class Translation:
     def _require_definite(self, entries: Expression, shape: tuple[int, ...], sign: float) -> None:
         """Of the symmetric part of each matrix, as in CVXPY."""
         for places in np.arange(entries.size).reshape(-1, shape[-1] ** 2):
-            self.constraints.append(largest_eigenvalue(shape[-1])(-sign * join([pick(entries, places)])) <= 0)
+            largest = largest_eigenvalue(shape[-1])(-sign * join([pick(entries, places)]))
+            self.constraints.append(Constraint(largest, "<=", 0.0))
 
     def _constraint(self, constraint: Any) -> None:
         kind, args = _rule_name(constraint), constraint.args
@@ -227,7 +234,7 @@ class Translation:
             self._require_definite(self.affine(args[0]), args[0].shape, 1.0)
         elif kind == "expcone":
             x, y, z = map(self.flat, args)
-            self.constraints += [y >= 0, z >= 0, Constraint(x + relative_entropy(self, y, z), "<=", 0.0)]
+            self.constraints += [y >= 0, z >= 0, Constraint(x + relative_entropy(y, z), "<=", 0.0)]
         elif kind == "finiteset":
             if not self.is_constant(args[1]):
                 raise ModelError("The set of a FiniteSet must hold numbers or parameters, not variables.")

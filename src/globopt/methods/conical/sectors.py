@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
+from globopt._core.codes import Stop
 from globopt._core.search.sectors import SectorSearch
+from globopt._core.tape.tape import Tape
 from globopt.methods.shared.advice import advised
 from globopt.methods.shared.crew import Crew
 from globopt.methods.task import Plan, Task, Verdict
 from globopt.structure.least_distance import LeastDistance, least_distance, shapes
 from globopt.structure.refusal import Refusal
+
+_MANY_REGIONS, _MANY_VARIABLES = 6, 24  # with fewer, boxes are often as good
+_FIRST_NODES = 2000
+_FAIR_PROGRESS = 0.9  # of the gap, while the nodes double
+
+
+def suits(tape: Tape) -> bool:
+    return tape.n >= _MANY_VARIABLES and len(tape.nonlinear_constraints()) >= _MANY_REGIONS
 
 
 def plan(task: Task) -> Plan | Refusal:
@@ -15,11 +28,26 @@ def plan(task: Task) -> Plan | Refusal:
     problem = found if isinstance(found, Refusal) else least_distance(task.tape, found)
     if isinstance(problem, Refusal):
         return problem
+    is_trial = task.options.method != "conical"
     rank = min(len(problem.image), problem.basis.shape[1])
     reason = "each region is cut into sectors, and an exact quadratic program bounds each choice of them"
-    return Plan("conical", "a quadratic objective outside many regions", rank, reason, lambda: _solve(task, problem))
+    return Plan(
+        "conical", "a quadratic objective outside many regions", rank, reason, lambda: _solve(task, problem, is_trial)
+    )
 
 
-def _solve(task: Task, problem: LeastDistance) -> Verdict:
+def find(task: Task) -> Callable[[], object] | None:
+    """As a shortcut of the box method, for a problem too small to start with sectors."""
+    if len(task.tape.nonlinear_constraints()) < _MANY_REGIONS or "sectors" in task.journal.steps:
+        return None
+    return found.run if isinstance(found := plan(task), Plan) else None
+
+
+def _solve(task: Task, problem: LeastDistance, is_trial: bool) -> Verdict:
+    task.journal.steps.add("sectors")
     crew = Crew[SectorSearch](lambda _: SectorSearch(problem, task.ledger), task.options.workers)
-    return advised(task, task.tape, Verdict(crew.grow()))
+    ledger, nodes, gap = task.ledger, _FIRST_NODES, math.inf
+    stop = crew.grow(nodes if is_trial else None)
+    while stop == Stop.BUDGET and ledger.fun - ledger.bound < _FAIR_PROGRESS * gap:  # else boxes take over
+        gap, stop, nodes = ledger.fun - ledger.bound, crew.grow(nodes), 2 * nodes
+    return advised(task, task.tape, Verdict(stop))

@@ -19,6 +19,7 @@ from globopt.subproblems.solvers import convex_solvers
 from globopt.tolerances import EMPTY_IN_LOGARITHMS, ROOT_ERROR
 
 _MOST_ZEROS = 1000  # variables whose lower bound of 0 needs a proof
+_NO_GAIN = 1e-9  # a floor so near to the objective's least value is of no use
 _GAPS = (0.05, 1e-5)  # of rtol: asked of a solver in turn
 
 
@@ -32,9 +33,12 @@ def find(task: Task, *, may_drop: bool = True) -> Callable[[], None] | None:
         return None
     build = partial(log_space, typed, np.maximum(lo, 0.0), hi, may_drop=may_drop)
     space = build(ROOT_ERROR)
-    if space is None or (not may_drop and _floor_at_zeros(task) < _unreached(space)):
+    if space is None:
         return None
-    return lambda: _solve(task, space, build)
+    floor = _floor_at_zeros(task)
+    # Unless zeros are ruled out, or give a product that is to be large nothing, logarithms only find a point.
+    is_settled = floor >= (space.offset if space.sign < 0 else math.inf)
+    return (lambda: _solve(task, space, floor, build)) if is_settled or (may_drop and floor > -math.inf) else None
 
 
 def _may_be_geometric(tape: Tape, *, may_drop: bool) -> bool:
@@ -52,32 +56,31 @@ def _may_be_geometric(tape: Tape, *, may_drop: bool) -> bool:
     return True
 
 
-def _unreached(space: LogSpace) -> float:
-    """A value that the optimum in logarithms is sure to beat."""
-    return space.offset if space.sign < 0 else math.inf
-
-
 def _floor_at_zeros(task: Task) -> float:
     """A bound on the objective where some variable is 0, which logarithms leave out. A pole is no such point."""
     tape = task.ledger.tape
     poles = (monomial(tape, tape.arguments(j)[-1]) for j in range(tape.n, tape.size) if tape.has_pole(j))
     at_poles = {j for found in poles if found is not None for j, power in found.exponents.items() if power > 0}
-    floor = math.inf
+    floor, least = math.inf, task.tape.range(task.tape.objective)[0]
+    least += _NO_GAIN * abs(least) if least > -math.inf else 0.0
     for j in range(tape.n):
         if task.tape.range(j)[0] <= 0 and j not in at_poles:
+            if task.ledger.clock.is_over():
+                return -math.inf
             face = tape.fork()
             face.narrow(j, 0.0, 0.0)
             if tighten(face):
                 floor = min(floor, face.range(face.objective)[0])
+            if floor <= least:
+                return -math.inf
     return floor
 
 
-def _solve(task: Task, space: LogSpace, build: Callable[[float], LogSpace | None]) -> None:
-    ledger, floor = task.ledger, _floor_at_zeros(task)
+def _solve(task: Task, space: LogSpace, floor: float, build: Callable[[float], LogSpace | None]) -> None:
     # Rows that meet in one point as typed may miss each other in logarithms.
     wider = build(EMPTY_IN_LOGARITHMS) if _minimise(task, space, floor) else None
     if wider is not None and _minimise(task, wider, floor):
-        ledger.certify(floor)
+        task.ledger.certify(floor)
 
 
 def _minimise(task: Task, space: LogSpace, floor: float) -> bool:

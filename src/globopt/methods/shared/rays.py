@@ -50,7 +50,7 @@ def unbounded_along_curve(task: Task, x: Floats) -> Verdict | None:
     typed, scales = task.ledger.tape, task.tape.scales()
     if typed.has_integers or typed.functions or typed.n > _MOST_CURVE_VARIABLES:
         return None
-    for solved, tape in islice(eliminations(typed), _MOST_CURVE_VARIABLES):
+    for solved, tape in islice(eliminations(typed, x), _MOST_CURVE_VARIABLES):
         for j, way in product(set(range(tape.n)) - {solved}, (1.0, -1.0)):
             found = follow_ray(tape, x, way * np.eye(tape.n)[j], scales, task.ledger.tolerance)
             if found is not None and found.limit == -math.inf:

@@ -10,11 +10,12 @@ import math
 from collections.abc import Callable, Iterator
 
 from globopt._core.codes import Stop
+from globopt.methods.conical import sectors
 from globopt.methods.shared import geometric
 from globopt.methods.shortcuts import blocks, dropped_sides, lagrangian, orthants
 from globopt.methods.task import Solve, Task
 
-Work = Callable[[], None]
+Work = Callable[[], object]
 
 
 def applicable(task: Task, solve: Solve) -> Iterator[tuple[str, Work]]:
@@ -25,6 +26,7 @@ def applicable(task: Task, solve: Solve) -> Iterator[tuple[str, Work]]:
         ("logarithms of its factors, in each orthant", orthants.find),
         ("the Lagrangian at a local optimum", lagrangian.find),
         ("a convex relaxation of its nonconvex constraints", dropped_sides.find),
+        ("sectors around its forbidden regions", sectors.find),
         ("Dinkelbach's method, on numerator and denominator together", lambda task: blocks.find_in_ratio(task, solve)),
     )
     for name, find in finders if not task.tape.has_integers else finders[:1]:

@@ -30,14 +30,19 @@ _MOST_LEVELS = 30
 def find(task: Task, solve: Solve) -> Callable[[], None] | None:
     if hard_blocks(task.tape) < 2 or task.tape.functions:
         return None
-    return lambda: solve_apart(task, split_blocks(task.tape), solve)
+    return lambda: solve_apart(task, solve)
 
 
-def solve_apart(task: Task, blocks: list[Block], solve: Solve) -> None:
+def solve_apart(task: Task, solve: Solve) -> None:
     ledger, offset = task.ledger, task.tape.terms(task.tape.objective)[2]
-    if not all(analyse(block.tape) for block in blocks):
-        ledger.certify(math.inf)
-        return
+    blocks: list[Block] = []
+    for block in split_blocks(task.tape):
+        if ledger.clock.is_over():
+            return
+        if not analyse(block.tape):
+            ledger.certify(math.inf)
+            return
+        blocks.append(block)
     x = np.zeros(task.tape.n) if ledger.x is None else ledger.x
     funs, bounds = np.full(len(blocks), math.inf), np.array([b.tape.range(b.tape.objective)[0] for b in blocks])
     has_start, nodes = ledger.x is not None, _FIRST_NODES
@@ -118,7 +123,7 @@ def _iterate(task: Task, ratio: Ratio, solve: Solve) -> None:
         step = task.aside(parametric, 0.0, 0.5 * margin * size, _left(task))
         step.ledger.submit(x)
         if parametric.nonconvex_nodes():
-            solve_apart(step, split_blocks(parametric), solve)
+            solve_apart(step, solve)
             ledger.nit += step.ledger.nit
         else:
             _run(task, step, solve)

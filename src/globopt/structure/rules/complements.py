@@ -56,7 +56,7 @@ def _whole_roots(tape: Tape, node: int) -> dict[int, tuple[float, float]]:
         if slopes.get(j, 0.0) != -bends[j] * (a + b):
             return {}
     is_tight = math.fsum([offset, *(-bends[j] * a * b for j, (a, b) in roots.items())]) == level
-    return roots if is_tight else {}
+    return roots if is_tight and lower <= upper else {}
 
 
 def split_complements(draft: Draft) -> None:

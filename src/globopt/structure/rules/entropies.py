@@ -54,7 +54,7 @@ def reveal_relative_entropies(draft: Draft) -> None:
     tape, kinds = draft.tape, draft.tape.kinds()
     if Op.X_LOG_X not in kinds and (Op.LOG not in kinds or Op.PRODUCT not in kinds):
         return
-    culprits = {j for j in tape.nonconvex_nodes() if kinds[j] == Op.X_LOG_X or _split_product(tape, j) is not None}
+    culprits = {j for j in tape.nonconvex_nodes() if _is_entropy(tape, j) or _split_product(tape, j) is not None}
     sums = [j for j in tape.nodes(Op.LINEAR) if culprits.intersection(tape.nonlinear_terms(j)[0])] if culprits else []
     in_sums = {term for j in sums for term in tape.nonlinear_terms(j)[0]}
     for node in (*sums, *sorted(culprits - in_sums)):
@@ -62,6 +62,10 @@ def reveal_relative_entropies(draft: Draft) -> None:
             collected = _Collected(tape, node, 1.0 if tape.needs(node) == BELOW else -1.0)
             if collected.pair_up():
                 draft.graph.redefine(node, collected.rewritten(draft))
+
+
+def _is_entropy(tape: Tape, node: int) -> bool:
+    return tape.kind(node) == Op.X_LOG_X and tape.is_affine(tape.arguments(node)[0])
 
 
 def _split_product(tape: Tape, node: int) -> tuple[int, int] | None:
@@ -96,7 +100,7 @@ class _Collected:
         terms, weights, offset = tape.terms(node)
         self.rest = [Rows.constant(sign * offset)]
         for term, weight in zip(terms, weights, strict=True):
-            if tape.kind(term) == Op.X_LOG_X and tape.is_affine(tape.arguments(term)[0]):
+            if _is_entropy(tape, term):
                 argument = tape.rows(tape.arguments(term))
                 self._add(argument.scale(sign * weight), argument)
             elif (product := _split_product(tape, term)) is not None:
