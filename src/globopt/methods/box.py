@@ -58,7 +58,8 @@ def _solve(task: Task, trial: int | None) -> Verdict | Refusal:
     factors = factorise(task.tape)
     draft = Draft(in_logarithms(task) if factors is not None and len(factors[0]) > 2 else task.tape)
     rules = (merge_polynomials, open_norms, separate_diagonals) if has_integers else (merge_polynomials,)
-    if not (reveal_convexity(draft) and all(apply(rule, draft) for rule in rules)):
+    is_revealed = task.is_auto and not has_integers and draft.tape is task.tape  # by the rules of auto
+    if not ((is_revealed or reveal_convexity(draft)) and all(apply(rule, draft) for rule in rules)):
         return task.exhausted()
     at_ends = _variables_at_ends(draft.tape)
     if has_integers:

@@ -26,7 +26,7 @@ _LAST_RTOL = 1e-13  # asked if that has not closed the gap
 
 def plan(task: Task) -> Plan | Refusal:
     """For a problem that is convex, or has the same minimisers as a convex one."""
-    tape = with_convexity(task.tape) if task.tape.nonconvex_nodes() else task.tape
+    tape = with_convexity(task.tape) if not task.is_auto and task.tape.nonconvex_nodes() else task.tape
     culprits = tape.nonconvex_nodes()
     form = peel(in_logarithms(task.on(tape))) if culprits else Peeled(tape, None)
     if culprits and form.tape.nonconvex_nodes():

@@ -16,6 +16,7 @@ from globopt.methods.conical import sectors
 from globopt.methods.ratio import dinkelbach, linear
 from globopt.methods.sam import default as sam
 from globopt.methods.shared.advice import advised
+from globopt.methods.shared.box_tree import nodes_for
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.blocks import hard_blocks
 from globopt.structure.convex_part import nonconvex_constraints
@@ -105,7 +106,7 @@ def _plans_with_integers(task: Task) -> Iterator[Plan]:
         yield box.plan(task)
         return
     if suits_dense_simplex(tape):
-        yield box.plan(task, _WORK_BEFORE_HIGHS // ((tape.size - tape.n + 10) * (tape.size + 100)))
+        yield box.plan(task, nodes_for(tape, _WORK_BEFORE_HIGHS))
     yield linear
 
 

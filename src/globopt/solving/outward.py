@@ -31,9 +31,12 @@ def may_lie_far_out(task: Task, verdict: Verdict) -> bool:
     if verdict.status is not None or not tape.widest or tape.functions or ledger.fun == math.inf:
         return False
     is_closed = ledger.fun - ledger.bound <= max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
+    lo, hi = tape.all_ranges()
+    if not (is_closed and math.isinf(sum((hi - lo)[: tape.n].tolist())) and np.count_nonzero(_outward(task))):
+        return False
     # Without convexity, a ray that never gets there says little about other points.
     is_convex = task.journal.method in ("convex", "dinkelbach") or not tape.nonconvex_nodes()
-    return is_closed and (is_convex or never_zero(tape, tape.objective)) and bool(np.count_nonzero(_outward(task)))
+    return is_convex or never_zero(tape, tape.objective)
 
 
 def _outward(task: Task) -> Floats:

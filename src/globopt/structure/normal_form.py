@@ -75,9 +75,12 @@ def simplify(draft: Draft, *, allow_products: bool) -> bool:
     draft.commit()
     draft.run(gather_quadratics, allow_products=allow_products)
     draft.commit()
-    for rule in (reveal_norms, reveal_entropies, reveal_log_sum_exps):
-        draft.run(rule)
-    draft.run(share_products, allow_products=allow_products)
+    kinds = draft.tape.kinds()
+    for kind, rule in ((Op.POWER, reveal_norms), (Op.LOG, reveal_entropies), (Op.EXP, reveal_log_sum_exps)):
+        if kind in kinds:
+            draft.run(rule)
+    if kinds.count(Op.PRODUCT) > 1:
+        draft.run(share_products, allow_products=allow_products)
     draft.commit()
     kinds = draft.tape.kinds()
     rules = [straighten, pair_kinks, cancel_in_ratios] if Op.ABS in kinds or Op.MAX in kinds else []

@@ -24,7 +24,8 @@ from globopt.structure.refusal import Refusal, no_bound
 from globopt.structure.rules.integers import with_integers_at
 from globopt.tolerances import ENCLOSING_MARGIN
 
-_SHORT_SEARCH = 200  # nodes
+_SHORT_SEARCH = 30_000_000  # nodes times the size of their LP: several times what the shortcuts cost
+_FEWEST_NODES, _MOST_NODES = 100, 1000  # of such a search
 _SMALL_ENTRY = 1e-6  # of the largest: left out of a ray through the incumbent
 _SPARE_REACH = 1e-6  # of the first simplex, in widths
 
@@ -38,10 +39,16 @@ def search(
     if isinstance(pools, Refusal):
         return pools
     tree = plant(task, tape, pools, at_ends)
-    stop = tree.grow(None if interlude is None else _SHORT_SEARCH)
+    nodes = min(max(nodes_for(tape, _SHORT_SEARCH), _FEWEST_NODES), _MOST_NODES)
+    stop = tree.grow(None if interlude is None else nodes)
     if interlude is not None and stop in (Stop.BUDGET, Stop.STUCK, Stop.ENDLESS):
         stop = interlude() or (tree.grow() if stop == Stop.BUDGET else stop)
     return ending(task, tape, tree, stop)
+
+
+def nodes_for(tape: Tape, work: int) -> int:
+    """About how many nodes cost so much, in nodes times the size of their LP."""
+    return work // ((tape.size - tape.n + 10) * (tape.size + 100))
 
 
 def ending(task: Task, tape: Tape, tree: Crew[BoxSearch], stop: int) -> Verdict | Refusal:

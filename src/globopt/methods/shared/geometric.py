@@ -16,7 +16,7 @@ from globopt.methods.task import Task
 from globopt.structure.log_space import LogSpace, log_space
 from globopt.structure.monomials import monomial
 from globopt.subproblems.solvers import convex_solvers
-from globopt.tolerances import EMPTY_IN_LOGARITHMS, ROOT_ERROR
+from globopt.tolerances import EMPTY_IN_LOGARITHMS, HUGE, ROOT_ERROR
 
 _MOST_ZEROS = 1000  # variables whose lower bound of 0 needs a proof
 _NO_GAIN = 1e-9  # a floor so near to the objective's least value is of no use
@@ -26,19 +26,21 @@ _GAPS = (0.05, 1e-5)  # of rtol: asked of a solver in turn
 def find(task: Task, *, may_drop: bool = True) -> Callable[[], None] | None:
     """With `may_drop`, one side of an equation may be left out, as of a budget that will be spent anyway."""
     tape, typed = task.tape, task.ledger.tape
-    if tape.has_integers or not _may_be_geometric(typed, may_drop=may_drop):
+    if tape.has_integers or not tape.n or not _may_be_geometric(typed, may_drop=may_drop):
+        return None
+    if not all(lo >= 0 < hi for lo, hi in map(tape.range, range(tape.n))):
+        return None
+    # Zeros must be ruled out, or give a product that is to be large nothing, or at least be worse than some points.
+    (_, weights, offset), least = typed.terms(typed.objective), tape.range(tape.objective)[0]
+    needed = offset if len(weights) == 1 and weights[0] < 0 else math.inf
+    if may_drop:
+        needed = min(needed, least + _NO_GAIN * abs(least) if least > -math.inf else -HUGE)
+    if not (floor := _floor_at_zeros(task, needed)) >= needed:
         return None
     lo, hi = (ends[: tape.n] for ends in typed.all_limits())
-    if tape.all_ranges()[0][: tape.n].min() < 0 or not hi.min() > 0 or np.count_nonzero(lo <= 0) > _MOST_ZEROS:
-        return None
     build = partial(log_space, typed, np.maximum(lo, 0.0), hi, may_drop=may_drop)
     space = build(ROOT_ERROR)
-    if space is None:
-        return None
-    floor = _floor_at_zeros(task)
-    # Unless zeros are ruled out, or give a product that is to be large nothing, logarithms only find a point.
-    is_settled = floor >= (space.offset if space.sign < 0 else math.inf)
-    return (lambda: _solve(task, space, floor, build)) if is_settled or (may_drop and floor > -math.inf) else None
+    return None if space is None else lambda: _solve(task, space, floor, build)
 
 
 def _may_be_geometric(tape: Tape, *, may_drop: bool) -> bool:
@@ -56,23 +58,21 @@ def _may_be_geometric(tape: Tape, *, may_drop: bool) -> bool:
     return True
 
 
-def _floor_at_zeros(task: Task) -> float:
-    """A bound on the objective where some variable is 0, which logarithms leave out. A pole is no such point."""
-    tape = task.ledger.tape
-    poles = (monomial(tape, tape.arguments(j)[-1]) for j in range(tape.n, tape.size) if tape.has_pole(j))
-    at_poles = {j for found in poles if found is not None for j, power in found.exponents.items() if power > 0}
-    floor, least = math.inf, task.tape.range(task.tape.objective)[0]
-    least += _NO_GAIN * abs(least) if least > -math.inf else 0.0
-    for j in range(tape.n):
-        if task.tape.range(j)[0] <= 0 and j not in at_poles:
-            if task.ledger.clock.is_over():
-                return -math.inf
-            face = tape.fork()
-            face.narrow(j, 0.0, 0.0)
-            if tighten(face):
-                floor = min(floor, face.range(face.objective)[0])
-            if floor <= least:
-                return -math.inf
+def _floor_at_zeros(task: Task, needed: float) -> float:
+    """A bound on the objective where some variable is 0, or -inf if that is below what is needed. Logarithms leave out
+    such points. A pole is none."""
+    tape, floor = task.ledger.tape, math.inf
+    zeros = {j for j in range(tape.n) if task.tape.range(j)[0] <= 0}
+    for node in filter(tape.has_pole, range(tape.n, tape.size if zeros else 0)):
+        if (found := monomial(tape, tape.arguments(node)[-1])) is not None:
+            zeros.difference_update(j for j, power in found.exponents.items() if power > 0)
+    for j in sorted(zeros):
+        face = tape.fork()
+        face.narrow(j, 0.0, 0.0)
+        if tighten(face):
+            floor = min(floor, face.range(face.objective)[0])
+        if floor < needed or len(zeros) > _MOST_ZEROS or task.ledger.clock.is_over():
+            return -math.inf
     return floor
 
 
