@@ -25,6 +25,7 @@ TEXTBOOK = {
     "quadratic": "the Lagrangian",
     "cones": "a convex relaxation of its nonconvex constraints",
     "blocks": "its independent blocks",
+    "priced": "with the sums that join them priced",
     "separable_ratio": "Dinkelbach's method, on numerator",
     "fit": "reduced_space",
     "obstacles": "sectors around its forbidden regions",
@@ -154,7 +155,12 @@ class TextbookAuthor(Author):
     def complements(self):
         self.anchor[[0, 3]] = 0.0
         self.probes[0] = self.anchor
-        rows = self.pick(["x[:2] * x[2:] == 0"], ["x[0] * x[1] + 2 * x[2] * x[3] <= 0"], ["x[0] * (x[1] - 1) == 0"])
+        rows = self.pick(
+            ["x[:2] * x[2:] == 0"],
+            ["x[0] * x[1] + 2 * x[2] * x[3] <= 0"],
+            ["x[0] * (x[1] - 1) == 0"],
+            ["x[0] * (4 - x[1] - x[2]) + x[3] * x[2] == 0", "x[1] + x[2] <= 4"],
+        )
         rows = [*rows, *(self.row(self.linear(), self.pick("<=", ">=", "==")) for _ in range(self.pick(1, 2)))]
         return "min", self.pick(self.linear, self.convex)(), rows
 
@@ -210,6 +216,10 @@ class TextbookAuthor(Author):
     def blocks(self):
         rows = [self.row(f"x[{self.n - 1}]**2", ">=")] * self.chance(0.3)
         return "min", self.plus(" + ".join(map(self.wave, range(self.n))), self.numbers(-9, 9)), rows
+
+    def priced(self):
+        rows = [self.row(self.pick("sum(x)", self.linear(), "sum_squares(x)"), self.pick("<=", ">=", "=="))]
+        return "min", " + ".join(map(self.wave, range(self.n))) + " + sum(x**2 + log(1 + x**2))", rows
 
     def separable_ratio(self):
         return "min", f"({' + '.join(map(self.wave, range(self.n)))}) / (1 + sum(exp(0.5 * x)))", []

@@ -24,7 +24,7 @@ from globopt.structure.rules.integers import open_norms, separate_diagonals
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
 
-_MANY_TERMS = 25
+_MANY_TERMS = 20  # nonconvex ones, or twice as many powers of any kind
 
 
 def plan(task: Task, trial: int | None = None) -> Plan:
@@ -90,7 +90,7 @@ def solve_part(task: Task) -> Verdict:
 
 def _starts_with_shortcuts(tape: Tape) -> bool:
     """Where the root alone is dear. Otherwise they wait until a short search has failed."""
-    return len(tape.nonconvex_nodes()) >= _MANY_TERMS
+    return len(tape.nonconvex_nodes()) >= _MANY_TERMS or tape.kinds().count(Op.POWER) >= 2 * _MANY_TERMS
 
 
 def _variables_at_ends(tape: Tape) -> list[int]:

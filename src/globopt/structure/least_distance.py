@@ -13,10 +13,10 @@ from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
 from globopt.structure.convex_part import nonconvex_constraints
-from globopt.structure.quadratic_form import affine_rows, is_square
+from globopt.structure.quadratic_form import affine_rows, complete_squares, is_square
 from globopt.structure.ratio import largest_of
 from globopt.structure.refusal import Refusal
-from globopt.tolerances import DEPENDENT_EQUATION, FEW_ROUNDINGS, LEAST_DISTANCE_ERROR
+from globopt.tolerances import DEPENDENT_EQUATION, FEW_ROUNDINGS, LEAST_DISTANCE_ERROR, SQUARE_RESIDUAL
 
 _MOST_VARIABLES = 1000
 _MOST_COEFFICIENTS = 5_000_000
@@ -85,9 +85,14 @@ def _region(tape: Tape, node: int, sign: float) -> tuple[bool, Rows] | None:
         faces = _faces(tape, terms[0])
         return faces and (False, faces.scale(weights[0]) + Rows.constant(offset))
     found = _squares(tape, terms, weights, offset)
-    if found is None or not found[1].is_constant or not offset < 0 or len(found[0]) > WIDEST_BALL:
+    if found is None or len(found[0]) > WIDEST_BALL:
         return None
-    return True, found[0].scale(1 / math.sqrt(-offset))
+    completed = (found[0], np.zeros(1)) if found[1].is_constant else complete_squares(*found)
+    if completed is None:
+        return None
+    squared_radius = completed[1].sum() - offset
+    squared_radius -= SQUARE_RESIDUAL * np.abs(completed[1]).sum()
+    return (True, completed[0].scale(1 / math.sqrt(squared_radius))) if squared_radius > 0 else None
 
 
 def _faces(tape: Tape, node: int) -> Rows | None:

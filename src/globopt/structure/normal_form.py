@@ -71,6 +71,8 @@ def simplify(draft: Draft, *, allow_products: bool) -> bool:
     if Op.EXP in kinds:
         draft.run(merge_exponentials)
     if allow_products and Op.PRODUCT in kinds and draft.tape.nonlinear_constraints():
+        draft.run(split_complements, only_sums=True)
+        draft.commit()
         draft.run(merge_aliases)
     draft.commit()
     draft.run(gather_quadratics, allow_products=allow_products)

@@ -13,6 +13,7 @@ from globopt._core.tape.quadratic_blocks import factors
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
+from globopt.tolerances import SQUARE_RESIDUAL
 
 WIDE_FORM = 300  # variables; from here on, a form that is typed in factors stays so
 _ROUNDING = 2 * np.finfo(float).eps
@@ -83,6 +84,17 @@ def semidefinite_squares(graph: TapeBuilder, bases: Rows, matrix: Floats) -> Row
     form = Form([], bases.take(used), matrix, Rows.constant(0.0), sizes)
     weights, directions = form.diagonalise(lambda: np.ones(len(used)))
     return form.as_squares(graph, weights, directions) if weights.min() > 0 or weights.max() < 0 else None
+
+
+def complete_squares(parts: Rows, linear: Rows) -> tuple[Rows, Floats] | None:
+    """Shifted parts, whose squares take in the linear terms, and the constant that each has gained."""
+    _, matrix = Rows.concatenate([parts, linear]).dense()
+    matrix = matrix / np.abs(matrix).max(axis=0)
+    shift = np.linalg.lstsq(matrix[:-1].T, 0.5 * matrix[-1])[0]
+    residual = np.abs(shift @ matrix[:-1] - 0.5 * matrix[-1])
+    if residual.max() > SQUARE_RESIDUAL * (np.abs(shift) @ np.abs(matrix[:-1])).max():
+        return None
+    return parts + Rows.constant(shift), shift * (2 * parts.offsets() + shift)
 
 
 def affine_rows(tape: Tape, rows: Rows) -> tuple[Floats, Floats]:

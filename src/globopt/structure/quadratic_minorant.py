@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from globopt._core.codes import CONVEX
+from globopt._core.codes import CONVEX, Op
 from globopt._core.tape.quadratic_blocks import factors
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
@@ -35,18 +36,6 @@ class Minorant(NamedTuple):
     def plus(self, other: Minorant) -> Minorant:
         return Minorant._make(a + b for a, b in zip(self, other, strict=True))  # type: ignore[operator]
 
-    def negated_square(self) -> Minorant:
-        """Of an affine function."""
-        value, slope, _, size, sizes, _ = self
-        return Minorant(
-            -value * value,
-            -2 * value * slope,
-            -np.outer(slope, slope),
-            size * size,
-            2 * size * sizes,
-            np.outer(sizes, sizes),
-        )
-
     def less_slacks(self, rows: Floats, slacks: Floats, sizes: Floats, weights: Floats, widths: Floats) -> Minorant:
         """Less ``weight * s * (1 - s / width)`` for each slack ``s = slack + row @ d``, which lies within its width."""
         bends = np.where(widths > 0, weights / widths, 0.0)
@@ -71,7 +60,8 @@ def minorant(tape: Tape, x: Floats, node: int, weight: float, level: float = 0.0
     exact, factor = np.array(terms, dtype=np.intp)[is_exact].tolist(), weight * np.array(weights)[is_exact]
     others = [(t, weight * w) for t, w, flag in zip(terms, weights, is_exact, strict=True) if not flag]
     inner = tape.below([term for term, _ in others])
-    if not all(signed(tape.curvature(term), w) & CONVEX for term, w in others if w):
+    sags = [_sag_of_root(tape, x, t, w) for t, w in others if w and not signed(tape.curvature(t), w) & CONVEX]
+    if None in sags:
         return None
     if not ((lo <= values) & (values <= hi))[inner].all():  # their curvature is known only there
         return None
@@ -85,7 +75,27 @@ def minorant(tape: Tape, x: Floats, node: int, weight: float, level: float = 0.0
     for term, w in others:
         slope_size += np.abs(w * tape.gradient(x, term))
     value, value_size = weight * (values[node] - level), abs(weight) * (sizes[node] + abs(level))
-    return Minorant(value, slope, 0.5 * (half + half.T), value_size, slope_size, 0.5 * (half_size + half_size.T))
+    found = Minorant(value, slope, 0.5 * (half + half.T), value_size, slope_size, 0.5 * (half_size + half_size.T))
+    return reduce(Minorant.plus, filter(None, sags), found)
+
+
+def _sag_of_root(tape: Tape, x: Floats, node: int, weight: float) -> Minorant | None:
+    """How far ``weight * sqrt(q)`` may lie below its tangent t, for a quadratic q that is not quite convex.
+
+    With ``q = t**2 + d @ M @ d``, the root is at least ``t + d @ M @ d / (2 * least root)`` for M's negative part.
+    """
+    least = tape.range(node)[0]
+    if tape.kind(node) != Op.POWER or tape.parameter(node) != 0.5 or not (weight > 0 and least > 0):
+        return None
+    inner = tape.arguments(node)[0]
+    is_plain = all(is_quadratic(tape, term) for term in tape.nonlinear_terms(inner)[0])
+    if not is_plain or (q := minorant(tape, x, inner, 1.0)) is None or not q.value > 0:
+        return None
+    values, vectors = np.linalg.eigh(q.matrix - np.outer(q.slope, q.slope) / (4 * q.value))
+    size = q.matrix_size + np.outer(q.slope_size, q.slope_size) / (4 * q.value) * (q.value_size / q.value)
+    factor = weight / (2 * least)
+    sag = vectors * np.minimum(values, 0.0) @ vectors.T
+    return Minorant.constant(tape.n, 0.0)._replace(matrix=factor * sag, matrix_size=factor * size)
 
 
 def least_on_flat(f: Minorant, rows: Floats, sides: Floats, radii: Floats, units: Floats) -> tuple[float, list[Floats]]:

@@ -199,35 +199,48 @@ cdef void cut(int n, const double* row, double sign, double floor, double* lo, d
             hi[i] = min(hi[i], lo[i] - room / a)
 
 
-cdef void cut_by_ellipsoid(Minorant self, double level, double* lo, double* hi) noexcept nogil:
-    """The bases' forms have |c + G d| <= radius. For any p, so |(G p) @ (c + G d)| <= radius * |G p|. The p that
-    leaves one variable need not be exact."""
-    cdef double[MOST_VARIABLES] p, row, pull
-    cdef double length, middle, noise, rounding = (self.count + 2 * self.n + 8) * ROUNDING
+cdef bint cut_by_ellipsoid(Minorant self, double level, double* lo, double* hi) noexcept nogil:
+    """The bases' forms have |c + G d| <= radius, so |G (d - middle)| has a limit too. For any p, that limits
+    (G p) @ G (d - middle). Neither the middle nor the p that leaves one variable need be exact.
+    False if no d is left."""
+    cdef double[MOST_VARIABLES] p, row, middle, lengths
+    cdef double* residual = self.scratch.data()
+    cdef double reach, noise, extent = 0.0, rounding = (self.count + 2 * self.n + 8) * ROUNDING
     cdef double least = self.forms.lo[self.forms.program.rest]
     cdef int i, k, n = self.n
     cdef double radius = sqrt(max(level - least, 0.0) + FORMULA_ERROR * (fabs(level) + fabs(least)))
-    radius = (radius + sqrt(inner(self.count, self.error.data(), self.error.data()))) * (1.0 + rounding)
+    radius += sqrt(inner(self.count, self.error.data(), self.error.data()))
     gram(self, True)
     for i in range(n * n):
         self.factor[i] = self.hessian[i] * (1.0 + RIDGE) + TINY if i % (n + 1) == 0 else self.hessian[i]
     if not (radius < INFINITY and factorise(n, self.factor.data())):
-        return
-    cdef double extent = sqrt(inner(self.count, self.centre.data(), self.centre.data()))
+        return True
     for i in range(n):
-        pull[i] = inner(self.count, column(self, i), self.centre.data())
-        extent += sqrt(self.hessian[i * n + i])
+        middle[i], lengths[i] = -inner(self.count, column(self, i), self.centre.data()), sqrt(self.hessian[i * n + i])
+    substitute(n, self.factor.data(), middle)
+    for k in range(self.count):
+        residual[k] = self.centre[k]
+    for i in range(n):
+        add_scaled(self.count, middle[i], column(self, i), residual)
+        extent += lengths[i] * (1.0 + fabs(middle[i]))
+    cdef double squares = inner(self.count, residual, residual)
+    radius += rounding * (radius + extent + sqrt(squares))
+    cdef double room = radius * radius - squares * (1.0 - rounding) + 2.0 * rounding * sqrt(squares) * extent
+    for i in range(n):
+        room += 2.0 * fabs(inner(self.count, column(self, i), residual)) * (1.0 + fabs(middle[i]))
+    if room < 0.0:
+        return False
     for i in range(n):
         set_zero(n, p)
-        p[i], noise = sqrt(self.hessian[i * n + i]), 0.0
+        p[i] = lengths[i]
         substitute(n, self.factor.data(), p)
         for k in range(n):
             row[k] = inner(n, &self.hessian[k * n], p)
-            noise += fabs(p[k]) * sqrt(self.hessian[k * n + k])
-        length = radius * sqrt(fabs(inner(n, row, p)) + rounding * noise * noise) + rounding * noise * extent
-        middle = inner(n, pull, p)
-        cut(n, row, 1.0, -middle - length, lo, hi)
-        cut(n, row, -1.0, middle - length, lo, hi)
+        noise = inner_magnitudes(n, p, lengths)
+        reach = sqrt(room * (fabs(inner(n, row, p)) + rounding * noise * noise)) + rounding * noise * extent
+        cut(n, row, 1.0, inner(n, row, middle) - reach, lo, hi)
+        cut(n, row, -1.0, -inner(n, row, middle) - reach, lo, hi)
+    return True
 
 
 @cython.final
@@ -284,8 +297,8 @@ cdef class Minorant:
             for i in range(self.n):
                 row[i] = slopes(self.forms, i)[side.step]
             cut(self.n, row, side.sign, side.floor, lo, hi)
-        if self.count:
-            cut_by_ellipsoid(self, level, lo, hi)
+        if self.count and not cut_by_ellipsoid(self, level, lo, hi):
+            return False
         for i in range(self.n):
             if lo[i] > hi[i]:
                 return False

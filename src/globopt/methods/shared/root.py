@@ -10,7 +10,7 @@ import numpy as np
 from globopt._core.codes import CONVEX, Outcome, Stop
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.relax.range_reduction import squeeze_ranges
-from globopt._core.relax.relaxation import Relaxation
+from globopt._core.relax.relaxation import Relaxation, fits
 from globopt._core.search.branching import split_nodes
 from globopt._core.tape.analysis import analyse
 from globopt._core.tape.rows import Rows
@@ -118,13 +118,18 @@ def _has_shrunk(before: Floats, after: Floats) -> bool:
 
 
 def seek_point(task: Task) -> None:
-    """A first incumbent, for a method that has no relaxation to start from."""
+    """A first incumbent, before any root has been bounded."""
     local = local_solver(task.tape, task.ledger)
     for turn in range(_START_TURNS):
         for start in _spread(task.tape, turn):
             local.descend(start)
         if task.ledger.fun < math.inf:
             return
+        if turn == 0 and fits(task.tape):  # a point that meets the linear rows at least
+            relaxation = Relaxation(task.tape, task.ledger.clock)
+            if relaxation.minimize([task.tape.objective], [1.0], 1) == Outcome.SOLVED:
+                task.ledger.submit(relaxation.point)
+                local.descend(relaxation.point)
 
 
 def _spread(tape: Tape, turn: int) -> list[Floats]:

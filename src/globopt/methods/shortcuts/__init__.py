@@ -26,6 +26,7 @@ def applicable(task: Task, solve: Solve) -> Iterator[tuple[str, Work]]:
         ("logarithms of its factors, in each orthant", orthants.find),
         ("the Lagrangian at a local optimum", lagrangian.find),
         ("a convex relaxation of its nonconvex constraints", dropped_sides.find),
+        ("its blocks solved apart, with the sums that join them priced", lambda task: blocks.find_priced(task, solve)),
         ("sectors around its forbidden regions", sectors.find),
         ("Dinkelbach's method, on numerator and denominator together", lambda task: blocks.find_in_ratio(task, solve)),
     )

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
-from globopt._core.codes import Stop
+from globopt._core.codes import Op, Stop
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.tape.analysis import analyse
+from globopt._core.tape.components import components
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt._typing import Floats
@@ -18,13 +20,15 @@ from globopt.methods.shared.root import seek_point
 from globopt.methods.task import Solve, Task
 from globopt.structure.blocks import Block, hard_blocks, split_blocks
 from globopt.structure.draft import Draft
+from globopt.structure.multipliers import MOST_VARIABLES, fit_multipliers
 from globopt.structure.normal_form import simplify, with_convexity
 from globopt.structure.ratio import Ratio, split_ratio
-from globopt.tolerances import FEW_ROUNDINGS
+from globopt.tolerances import CUTOFF_MARGIN, FEW_ROUNDINGS
 
 _FIRST_NODES, _GROWTH = 2000, 8  # for each block in a round, so that all get a point and a bound early
 _FINEST_SHARE = 0.9  # of the allowed gap, for all blocks together
 _MOST_LEVELS = 30
+_FEWEST_PRICED = 3  # blocks
 
 
 def find(task: Task, solve: Solve) -> Callable[[], None] | None:
@@ -90,6 +94,56 @@ def _total(bounds: Floats, offset: float) -> float:
     if not np.isfinite(bounds).all():
         return math.inf if bounds.max() == math.inf else -math.inf
     return math.fsum([*bounds, offset]) - FEW_ROUNDINGS * float(np.abs(bounds).sum())
+
+
+def find_priced(task: Task, solve: Solve) -> Callable[[], None] | None:
+    """For blocks that only sums join, such as a budget. Priced at a local optimum, those sums go into the objective.
+
+    That closes the gap if each block, with its terms taken together, lies above its tangent there. A lone concave
+    curve never does.
+    """
+    tape = task.tape
+    sums = [node for node in tape.constrained() if tape.kind(node) == Op.LINEAR]
+    if not sums or tape.n > MOST_VARIABLES or tape.functions:
+        return None
+    loose = _without(tape, sums, tape.rows((tape.objective,)))
+    if loose is None or hard_blocks(loose) < _FEWEST_PRICED:
+        return None
+    labels = components(loose)[0]
+    counts = Counter(labels[node] for node in range(loose.n, loose.size) if loose.kind(node) != Op.LINEAR)
+    if max(counts[labels[node]] for node in loose.nonconvex_nodes()) < 2:
+        return None
+    return lambda: _solve_priced(task, sums, solve)
+
+
+def _without(tape: Tape, sums: list[int], objective: Rows) -> Tape | None:
+    draft = Draft(tape)
+    for node in sums:
+        draft.graph.constrain(node, -math.inf, math.inf)
+    draft.commit(objective)
+    return draft.tape if analyse(draft.tape, 0) else None
+
+
+def _solve_priced(task: Task, sums: list[int], solve: Solve) -> None:
+    ledger, tape = task.ledger, task.tape
+    if ledger.x is None:
+        seek_point(task)
+    x, priced = ledger.x, set(sums)
+    fitted = None if x is None else fit_multipliers(tape, x, tape.gradient(x, tape.objective))
+    if x is None or fitted is None:
+        return
+    total, size, sizes = tape.rows((tape.objective,)), 0.0, tape.sensitivities(x)
+    for side, multiplier in zip(fitted.sides, fitted.multipliers, strict=True):
+        if side.node in priced:
+            total += (tape.rows((side.node,)) - Rows.constant(side.level)).scale(side.sign * multiplier)
+            size += abs(multiplier) * (sizes[side.node] + abs(side.level))
+    if (relaxed := _without(tape, sums, total)) is not None:
+        step = task.aside(relaxed, 0.0, 0.5 * ledger.gap_allowed(ledger.fun), _left(task))
+        step.ledger.submit(x)
+        solve_apart(step, solve)
+        ledger.nit += step.ledger.nit
+        if not ledger.certify(step.ledger.bound - CUTOFF_MARGIN * size) and step.ledger.x is not None:
+            local_solver(tape, ledger).descend(step.ledger.x)
 
 
 def find_in_ratio(task: Task, solve: Solve) -> Callable[[], None] | None:

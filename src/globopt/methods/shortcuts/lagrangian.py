@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +18,17 @@ from globopt._typing import Floats
 from globopt.methods.shared.root import seek_point
 from globopt.methods.task import Task
 from globopt.structure.monotone import Peeled, peel
-from globopt.structure.quadratic_form import affine_rows, is_quadratic
+from globopt.structure.multipliers import MOST_VARIABLES, fit_multipliers
+from globopt.structure.quadratic_form import is_quadratic
 from globopt.structure.quadratic_minorant import Minorant, least_on_flat, minorant
 from globopt.structure.ratio import as_quotient, signed, split_ratio
 
-_WIDEST = 400
-_MOST_CURVED = 200  # active constraints
-_ACTIVE = 1e-7  # of a constraint's scale
 _MOST_ROUNDS = 4  # each from a better point
 _SAME_POINT = 0.5  # of the allowed gap
 
 
-class _Side(NamedTuple):
-    """``sign * (node - level) <= 0``, or with an equation ``== 0``."""
-
-    node: int
-    sign: float
-    level: float
-    is_equation: bool
-
-
 def find(task: Task) -> Callable[[], None] | None:
-    if task.tape.n > _WIDEST or task.tape.functions:
+    if task.tape.n > MOST_VARIABLES or task.tape.functions:
         return None
     ratio = split_ratio(task.tape)
     form = peel(task.tape) if ratio is None else Peeled(task.tape, None)
@@ -56,9 +44,9 @@ def find(task: Task) -> Callable[[], None] | None:
 
 
 def _solve(task: Task, form: Peeled) -> None:
-    ledger, local = task.ledger, local_solver(task.tape, task.ledger)
+    ledger, local = task.ledger, local_solver(form.tape, task.ledger)
     if ledger.x is None:
-        seek_point(task)
+        seek_point(task.on(form.tape))
     else:
         local.descend(ledger.x)
     for _ in range(_MOST_ROUNDS):
@@ -81,18 +69,11 @@ def _bound_at(task: Task, x: Floats) -> tuple[float, list[Floats]] | None:
     goals = _goals(tape, x, (0.5 * (ledger.fun + level), level))
     if goals is None:
         return None
-    sides = _active_sides(tape, x)
-    rows = affine_rows(tape, tape.rows([side.node for side in sides if tape.is_affine(side.node)]))[0]
+    if (fitted := fit_multipliers(tape, x, goals[0].slope)) is None:
+        return None
+    sides, slopes, multipliers = fitted
     straight, curved = ([side for side in sides if tape.is_affine(side.node) == kind] for kind in (True, False))
-    if len(curved) > _MOST_CURVED:
-        return None
-    sides, signs = straight + curved, np.array([side.sign for side in straight + curved])
-    slopes = np.vstack([rows, *(tape.gradient(x, side.node) for side in curved)]) * signs[:, None]
-    if not (np.isfinite(slopes).all() and np.isfinite(goals[0].slope).all()):
-        return None
-    units = tape.scales()[: tape.n]
-    multipliers = _fit(goals[0].slope * units, slopes * units, sides, tape.n)
-
+    signs, units = np.array([side.sign for side in sides]), tape.scales()[: tape.n]
     total = goals[1]
     for side, multiplier in zip(curved, multipliers[len(straight) :], strict=True):
         part = minorant(tape, x, side.node, side.sign * multiplier, side.level) if multiplier else None
@@ -110,15 +91,8 @@ def _bound_at(task: Task, x: Floats) -> tuple[float, list[Floats]] | None:
         return least, starts
     if least >= 0:
         return level, starts
-    is_scaled = ratio.denominator_range[0] > 0 and _root_of(tape) is None
-    return level + least / ratio.denominator_range[0] if is_scaled else -math.inf, starts
-
-
-def _root_of(tape: Tape) -> int | None:
-    """For an affine numerator over a square root, what is under the root."""
-    top, bottom = as_quotient(tape, tape.terms(tape.objective)[0][0]) or (None, 0)
-    is_root = tape.kind(bottom) == Op.POWER and tape.parameter(bottom) == 0.5
-    return tape.arguments(bottom)[0] if is_root and top is not None and tape.is_affine(top) else None
+    smallest = ratio.denominator_range[0]
+    return level + least / smallest if smallest > 0 else -math.inf, starts
 
 
 def _goals(tape: Tape, x: Floats, levels: tuple[float, float]) -> list[Minorant] | None:
@@ -129,43 +103,7 @@ def _goals(tape: Tape, x: Floats, levels: tuple[float, float]) -> list[Minorant]
         return None if found is None else [found, found]
     (term,), (weight,), offset = tape.terms(tape.objective)
     top, bottom = as_quotient(tape, term) or (None, term)
-    sign, square = 1.0 if tape.range(bottom)[0] >= 0 else -1.0, _root_of(tape)
+    sign = 1.0 if tape.range(bottom)[0] >= 0 else -1.0
     upper = Minorant.constant(tape.n, sign * weight) if top is None else minorant(tape, x, top, sign * weight)
-    if upper is None or (square is not None and not levels[0] < offset):
-        return None
-    goals = []
-    for level in levels:  # N / sqrt(Q) >= r, for r < 0, wherever r**2 Q - N**2 >= 0
-        if square is None:
-            lower = minorant(tape, x, bottom, sign * (offset - level))
-        else:
-            lower = minorant(tape, x, square, (offset - level) ** 2)
-        if lower is None:
-            return None
-        goals.append(lower.plus(upper if square is None else upper.negated_square()))
-    return goals
-
-
-def _active_sides(tape: Tape, x: Floats) -> list[_Side]:
-    (lower, upper), values = tape.all_limits(), tape.values(x)
-    near = _ACTIVE * np.minimum(tape.scales(), np.maximum(tape.sensitivities(x), 1.0))
-    at_lower, at_upper = values - lower <= near, upper - values <= near
-    sides = [_Side(j, 1.0, upper[j], lower[j] == upper[j]) for j in np.flatnonzero(at_upper).tolist()]
-    return sides + [_Side(j, -1.0, lower[j], False) for j in np.flatnonzero(at_lower & ~at_upper).tolist()]
-
-
-def _fit(gradient: Floats, slopes: Floats, sides: list[_Side], n: int) -> Floats:
-    """Multipliers of the right signs that nearly cancel the gradient. A variable's bound takes what is left to it."""
-    is_bound = np.array([side.node < n for side in sides], dtype=bool)
-    is_signed = np.array([not side.is_equation for side in sides], dtype=bool)
-    lengths = np.maximum(np.linalg.norm(slopes, axis=1), np.finfo(float).tiny)
-    slopes, used = slopes / lengths[:, None], np.ones(len(sides), dtype=bool)
-    while True:
-        multipliers, rows, bounds = np.zeros(len(sides)), used & ~is_bound, used & is_bound
-        free = ~slopes[bounds].any(axis=0)
-        if rows.any() and free.any():
-            multipliers[rows] = np.linalg.lstsq(slopes[rows][:, free].T, -gradient[free])[0]
-        multipliers[bounds] = -slopes[bounds] @ (gradient + multipliers @ slopes)
-        wrong = np.where(is_signed, -multipliers, 0.0)
-        if not wrong.max(initial=0.0) > 0:
-            return multipliers / lengths
-        used &= wrong < 0.5 * wrong.max()
+    lowers = [minorant(tape, x, bottom, sign * (offset - level)) for level in levels]
+    return None if upper is None or None in lowers else [upper.plus(lower) for lower in lowers if lower is not None]

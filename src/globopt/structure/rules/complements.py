@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from functools import cached_property
 from itertools import combinations
 
 from globopt._core.codes import Op
@@ -59,46 +60,61 @@ def _whole_roots(tape: Tape, node: int) -> dict[int, tuple[float, float]]:
     return roots if is_tight and lower <= upper else {}
 
 
-def split_complements(draft: Draft) -> None:
+def split_complements(draft: Draft, *, only_sums: bool = False) -> None:
     """``u * v == 0`` says that the smaller of |u| and |v| is 0, which a search decides in one split. So does each
-    product of a sum that must vanish and has no negative term. The tape is analysed."""
-    tape, pairs = draft.tape, []
+    product of a sum that must vanish and has no negative term. Sums must be split before they are gathered."""
+    tape, pairs, signs = draft.tape, [], _Signs(draft.tape)
     for node in tape.nonlinear_constraints() if Op.PRODUCT in tape.kinds() else ():
-        products = _vanishing_products(tape, node)
-        if products:
+        products = _vanishing_products(tape, node, signs)
+        if len(products) > only_sums:
             draft.graph.constrain(node, -math.inf, math.inf)
             pairs += map(tape.arguments, products)
     for pair in pairs:
-        sizes = Rows.concatenate([_size(draft, node) for node in pair])
+        sizes = Rows.concatenate([_size(draft, node, signs.of(node)) for node in pair])
         draft.graph.require(draft.graph.combine(Op.MAX, sizes.scale(-1.0)), 0.0, math.inf)
     _probe(draft, [pair for pair in pairs if all(j < tape.n and tape.range(j)[0] == 0 for j in pair)])
 
 
-def _sign(tape: Tape, node: int) -> int:
-    lo, hi = tape.range(node)
-    return 1 if lo >= 0 else -1 if hi <= 0 else 0
+class _Signs:
+    """Of affine nodes, from their ranges or from a row with the same terms, as ``A @ x <= b`` has for its slack."""
+
+    def __init__(self, tape: Tape) -> None:
+        self._tape = tape
+
+    @cached_property
+    def _rows(self) -> dict[tuple[float, ...], int]:
+        forms = ((row, self._tape.terms(row)) for row in self._tape.constrained() if self._tape.is_affine(row))
+        return {(*terms, *weights): row for row, (terms, weights, _) in forms}
+
+    def of(self, node: int) -> int:
+        tape = self._tape
+        lo, hi = tape.range(node)
+        terms, weights, offset = tape.terms(node)
+        for way in (1, -1) if lo < 0 < hi else ():
+            if (row := self._rows.get((*terms, *(way * weight for weight in weights)))) is not None:
+                ends = sorted(math.fsum((way * end, -way * tape.parameter(row), offset)) for end in tape.limits(row))
+                lo, hi = max(lo, ends[0]), min(hi, ends[1])
+        return 1 if lo >= 0 else -1 if hi <= 0 else 0
 
 
-def _size(draft: Draft, node: int) -> Rows:
-    sign, rows = _sign(draft.tape, node), draft.tape.rows((node,))
+def _size(draft: Draft, node: int, sign: int) -> Rows:
+    rows = draft.tape.rows((node,))
     if not sign:
         return draft.graph.apply(Op.ABS, rows)
     draft.graph.require(rows.scale(sign), 0.0, math.inf)  # the sign may have followed from the product
     return rows.scale(sign)
 
 
-def _vanishing_products(tape: Tape, node: int) -> list[int]:
+def _vanishing_products(tape: Tape, node: int, signs: _Signs) -> list[int]:
     lower, upper = tape.limits(node)
-    if tape.kind(node) == Op.LINEAR and tape.parameter(node) not in (lower, upper):
+    if (tape.parameter(node) if tape.kind(node) == Op.LINEAR else 0.0) not in (lower, upper):
         return []
     terms, weights, offset = tape.terms(node)
     if not all(tape.kind(t) == Op.PRODUCT and all(map(tape.is_affine, tape.arguments(t))) for t in terms):
         return []
-    signs = {
-        math.copysign(1, w) * math.prod(_sign(tape, u) for u in tape.arguments(t))
-        for t, w in zip(terms, weights, strict=True)
-    }
-    is_capped, is_floored = signs == {1} and upper == offset >= lower, signs == {-1} and lower == offset <= upper
+    pairs = zip(terms, weights, strict=True)
+    sides = {math.copysign(1, weight) * math.prod(map(signs.of, tape.arguments(term))) for term, weight in pairs}
+    is_capped, is_floored = sides == {1} and upper == offset >= lower, sides == {-1} and lower == offset <= upper
     return terms if is_capped or is_floored or (len(terms) == 1 and lower == upper == offset) else []
 
 

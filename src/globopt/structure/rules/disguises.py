@@ -10,7 +10,7 @@ from globopt._core.codes import ABOVE, BELOW, CONCAVE, CONVEX, Op
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
-from globopt.structure.quadratic_form import is_square
+from globopt.structure.quadratic_form import complete_squares, is_square
 from globopt.tolerances import SQUARE_RESIDUAL
 
 
@@ -148,15 +148,10 @@ def _as_squares(tape: Tape, terms: list[int], weights: list[float], offset: floa
         return Rows.constant(math.sqrt(offset)) if not linear and offset >= 0 else None
     parts, size = tape.rows(roots).scale(factors), abs(offset)
     if linear:
-        # Complete the squares: find d with 2 d @ parts equal to the linear terms.
-        _, matrix = Rows.concatenate([parts, Rows.form(linear, slopes)]).dense()
-        matrix = matrix / np.abs(matrix).max(axis=0)
-        shift = np.linalg.lstsq(matrix[:-1].T, 0.5 * matrix[-1])[0]
-        residual = np.abs(shift @ matrix[:-1] - 0.5 * matrix[-1])
-        if residual.max() > SQUARE_RESIDUAL * (np.abs(shift) @ np.abs(matrix[:-1])).max():
+        if (completed := complete_squares(parts, Rows.form(linear, slopes))) is None:
             return None
-        change = shift * (2 * parts.offsets() + shift)
-        parts, offset, size = parts + Rows.constant(shift), offset - change.sum(), size + np.abs(change).sum()
+        parts, change = completed
+        offset, size = offset - change.sum(), size + np.abs(change).sum()
     if abs(offset) <= SQUARE_RESIDUAL * size:
         return parts
     return Rows.concatenate([parts, Rows.constant(math.sqrt(offset))]) if offset > 0 else None
