@@ -80,11 +80,12 @@ def minorant(tape: Tape, x: Floats, node: int, weight: float, level: float = 0.0
 
 
 def _sag_of_root(tape: Tape, x: Floats, node: int, weight: float) -> Minorant | None:
-    """How far ``weight * sqrt(q)`` may lie below its tangent t, for a quadratic q that is not quite convex.
+    """What ``weight * sqrt(q)`` has beyond its tangent t, at the least, for a quadratic q that is not quite convex.
 
-    With ``q = t**2 + d @ M @ d``, the root is at least ``t + d @ M @ d / (2 * least root)`` for M's negative part.
+    With ``q = t**2 + d @ M @ d`` that is ``d @ M @ d / (sqrt(q) + t)``. M's negative part is divided by the least of
+    that sum where t is the larger, and its positive part by the most.
     """
-    least = tape.range(node)[0]
+    least, most = tape.range(node)
     if tape.kind(node) != Op.POWER or tape.parameter(node) != 0.5 or not (weight > 0 and least > 0):
         return None
     inner = tape.arguments(node)[0]
@@ -94,7 +95,9 @@ def _sag_of_root(tape: Tape, x: Floats, node: int, weight: float) -> Minorant | 
     values, vectors = np.linalg.eigh(q.matrix - np.outer(q.slope, q.slope) / (4 * q.value))
     size = q.matrix_size + np.outer(q.slope_size, q.slope_size) / (4 * q.value) * (q.value_size / q.value)
     factor = weight / (2 * least)
-    sag = vectors * np.minimum(values, 0.0) @ vectors.T
+    lo, hi = (ends[: tape.n] for ends in tape.all_ranges())
+    most += (2 * q.value + np.abs(q.slope) @ np.maximum(hi - x, x - lo)) / (2 * math.sqrt(q.value))
+    sag = vectors * np.where(values < 0, values, values * (2 * least / most if most < math.inf else 0.0)) @ vectors.T
     return Minorant.constant(tape.n, 0.0)._replace(matrix=factor * sag, matrix_size=factor * size)
 
 
