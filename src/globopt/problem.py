@@ -71,7 +71,7 @@ class Problem:
         return self.model.variables
 
     def explain(self) -> str:
-        """Return, as text, the problem's class and rank, the method that ``"auto"`` takes, and why."""
+        """Return, as text, the problem's class and rank, its rewrites, the method that ``"auto"`` takes, and why."""
         from globopt.solving.explain import explain
 
         return explain(self.model)

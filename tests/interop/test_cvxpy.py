@@ -267,3 +267,57 @@ def test_finite_sets_agree_with_enumeration(values):
     problem = cp.Problem(cp.Minimize(x @ (B @ x) + c @ x), [cp.FiniteSet(x[:2], allowed), cp.FiniteSet(x[2], allowed)])
     expected = min(point @ B @ point + c @ point for point in map(np.array, itertools.product(values, repeat=3)))
     assert problem.solve(method="globopt") == pytest.approx(expected, abs=1e-5) and problem.status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("formula", "rows"),
+    [
+        ("-cp.geo_mean(x, [1, 2, 3]) + cp.sum_squares(x)", "[]"),
+        ("-cp.harmonic_mean(x) + cp.sum_squares(x)", "[]"),
+        ("-cp.pnorm(x, 0.5) + cp.sum_squares(x)", "[]"),
+        ("cp.inv_prod(x) + cp.sum(x)", "[]"),
+        ("cp.sum(cp.kl_div(x, y)) + cp.sum_squares(x - 1)", "[cp.sum(y) == 2]"),
+        ("cp.sum(cp.rel_entr(np.array([0, 0.5, 0.5]), x))", "[cp.sum(x) == 2]"),
+        ("cp.sum(cp.xexp(cp.abs(x))) - 3 * cp.sum(x)", "[]"),
+        ("cp.sum_largest(cp.abs(x - np.arange(3)), 2)", "[cp.sum(x) == 0]"),
+        ("-cp.sum(cp.minimum(x, np.array([np.inf, 0.1, np.inf])))", "[x <= 1]"),
+        ("-x[0]", "[cp.constraints.ExpCone(x[0], x[1], x[2]), x[1] + x[2] <= 3]"),
+        ("x[0]", "[cp.diag(y) + np.ones((3, 3)) << x[0] * np.eye(3), cp.sum(y) == 0]"),
+        ("cp.trace(np.array([[1, 2], [2, -1]]) @ P)", "[cp.trace(P) == 1]"),
+    ],
+)
+def test_a_dcp_problem_is_one_convex_problem(formula, rows):
+    names = {"cp": cp, "np": np, "x": cp.Variable(3), "y": cp.Variable(3), "P": cp.Variable((2, 2), PSD=True)}
+    problem = cp.Problem(cp.Minimize(eval(formula, names)), eval(rows, names))
+    expected = problem.solve(solver=cp.CLARABEL)
+    assert problem.solve(method="globopt") == pytest.approx(expected, rel=1e-5, abs=1e-6)
+    assert problem.status == "optimal" and problem.solver_stats.extra_stats.method == "convex"
+
+
+def test_a_bilinear_matrix_inequality():
+    p, q = cp.Variable(bounds=[0, 4]), cp.Variable(bounds=[0, 4])
+    problem = cp.Problem(cp.Minimize(p + q), [(p * q) * np.eye(2) >> np.array([[2, 1], [1, 2]])])
+    assert problem.solve(method="globopt") == pytest.approx(2 * 3**0.5, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("goal", "rows"),
+    [
+        ("cp.Minimize(2 * x * y + 3 / x + 1 / y)", "[]"),
+        ("cp.Minimize(x + y)", "[x * y >= x + y]"),
+        ("cp.Maximize(x)", "[x * y <= y, x <= 10, y <= 1]"),
+        ("cp.Minimize(x / y)", "[x >= 1, y <= 3]"),
+        ("cp.Minimize(x)", "[x * cp.one_minus_pos(y) ** 2 >= 1, y >= 0.5, y <= 3]"),
+    ],
+)
+def test_a_geometric_program_has_no_zeros(goal, rows):
+    names = {"cp": cp, "x": cp.Variable(pos=True), "y": cp.Variable(pos=True)}
+    problem = cp.Problem(eval(goal, names), eval(rows, names))
+    expected = problem.solve(gp=True, solver=cp.CLARABEL)
+    assert problem.solve(method="globopt", gp=True) == pytest.approx(expected, rel=1e-5)
+
+
+def test_an_exponential_cone_keeps_its_face_at_zero():
+    x, z, on = cp.Variable(nonneg=True), cp.Variable(), cp.Variable(boolean=True)
+    problem = cp.Problem(cp.Minimize(z + 3 * on - x * x), [cp.constraints.ExpCone(x, on, z), x <= on, z <= 10 * on])
+    assert problem.solve(method="globopt") == pytest.approx(0, abs=1e-7)

@@ -44,7 +44,7 @@ def split_blocks(tape: Tape) -> Iterator[Block]:
     for label, nodes in sorted(members.items()):
         variables = [node for node in nodes if node < tape.n]
         whole = [place for place, variable in enumerate(variables) if variable in integers]
-        graph = TapeBuilder(*(ends[variables] for ends in limits), whole)
+        graph = TapeBuilder(limits[0][variables], limits[1][variables], whole)
         images = {variable: Rows.of((place,)) for place, variable in enumerate(variables)}
         for node in nodes[len(variables) :]:
             arguments = [images[argument] for argument in tape.arguments(node)]

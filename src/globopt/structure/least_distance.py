@@ -83,7 +83,7 @@ def _region(tape: Tape, node: int, sign: float) -> tuple[bool, Rows] | None:
     weights, offset = [sign * w for w in weights], sign * (offset - tape.limits(node)[0 if sign > 0 else 1])
     if len(terms) == 1 and weights[0] > 0 and tape.kind(terms[0]) in (Op.MAX, Op.ABS):
         faces = _faces(tape, terms[0])
-        return faces and (False, faces.scale(weights[0]) + Rows.constant(offset))
+        return None if faces is None else (False, faces.scale(weights[0]) + Rows.constant(offset))
     found = _squares(tape, terms, weights, offset)
     if found is None or len(found[0]) > WIDEST_BALL:
         return None

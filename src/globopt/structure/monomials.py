@@ -82,7 +82,7 @@ def logarithms_in(tape: Tape, argument: int) -> Logarithms:
     terms, weights, offset = tape.terms(argument)
     quotient = as_quotient(tape, terms[0]) if len(terms) == 1 and offset else None
     if quotient is not None and _is_positive(tape, quotient[1]):  # a + b u / v is (a v + b u) / v
-        top, bottom = Rows.constant(1.0) if quotient[0] is None else tape.rows(quotient[:1]), tape.rows(quotient[1:])
+        top, bottom = Rows.constant(1.0) if quotient[0] is None else tape.rows((quotient[0],)), tape.rows(quotient[1:])
         parts = [(1.0, Rows.add((bottom, top), (offset, weights[0]))), (-1.0, bottom)]
         return Logarithms(parts, 0.0, Monomial({quotient[1]: -1.0}, 1.0, [argument]))
     found = positive_monomial(tape, argument)

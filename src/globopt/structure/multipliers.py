@@ -66,5 +66,5 @@ def _fit(gradient: Floats, slopes: Floats, sides: list[Side], n: int) -> Floats:
         multipliers[bounds] = -slopes[bounds] @ (gradient + multipliers @ slopes)
         wrong = np.where(is_signed, -multipliers, 0.0)
         if not wrong.max(initial=0.0) > 0:
-            return multipliers / lengths
+            return np.asarray(multipliers / lengths)
         used &= wrong < 0.5 * wrong.max()

@@ -48,7 +48,7 @@ def floor_univariate_terms(draft: Draft, scales: list[float]) -> Rows | None:
         if len(pieces) > 1:
             constant, bend = _parabola_below(pieces, _SLOPE_REACH * Fraction(scales[j]))
             square = draft.graph.apply(Op.POWER, Rows.of((j,)), 2.0).scale(bend)
-            parts.append(square - Rows.form(*zip(*group, strict=True), -constant))
+            parts.append(square - Rows.form([term for term, _ in group], [weight for _, weight in group], -constant))
     return Rows.add([tape.rows((tape.objective,)), *parts], [1.0] * (1 + len(parts))) if parts else None
 
 

@@ -4,9 +4,9 @@ from globopt._core.forms.program cimport Program
 
 
 cdef class Forms:
-    # With each variable written as its middle plus d times its radius, for d in [-1, 1], step j of a program lies within
-    # error[j] of centre[j] + sum(slopes(i)[j] * d[i]), and within lo[j] and hi[j]. That holds, round-off included, at
-    # every point of interest in the box. One per thread.
+    # With each variable written as its middle plus d times its radius, for d in [-1, 1], step j of a program lies
+    # within error[j] of centre[j] + sum(slopes(i)[j] * d[i]), and within lo[j] and hi[j]. That holds, round-off
+    # included, at every point of interest in the box. One per thread.
     cdef readonly Program program
     cdef int n, size
     cdef vector[double] centre, error, lo, hi

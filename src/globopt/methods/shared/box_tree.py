@@ -81,7 +81,8 @@ def plant(
     def recruit(teacher: BoxSearch | None) -> BoxSearch:
         separators = [RowProducts(tape)] if tape.has_integers or Op.PRODUCT in tape.kinds() else []
         searcher = BoxSearch(tape, task.ledger, local_solver(tape, task.ledger), pools, at_ends, separators)
-        if (teacher := teacher or (earlier and earlier.searchers[0])) is not None:
+        teacher = earlier.searchers[0] if teacher is None and earlier is not None else teacher
+        if teacher is not None:
             searcher.learn_from(teacher)
         return searcher
 

@@ -21,7 +21,8 @@ _LARGEST_ROOT = 1e6
 
 def reveal_integers(draft: Draft) -> None:
     """``z * (1 - z) == 0`` makes z whole. So does ``<= 0`` within [0, 1], and a sum of such terms."""
-    tape, whole = draft.tape, []
+    tape = draft.tape
+    whole: list[int] = []
     for node in tape.nonlinear_constraints() if Op.POWER in tape.kinds() else ():
         terms = tape.nonlinear_terms(node)[0]
         if not all(is_square(tape, term) and tape.arguments(term)[0] < tape.n for term in terms):
@@ -63,7 +64,8 @@ def _whole_roots(tape: Tape, node: int) -> dict[int, tuple[float, float]]:
 def split_complements(draft: Draft, *, only_sums: bool = False) -> None:
     """``u * v == 0`` says that the smaller of |u| and |v| is 0, which a search decides in one split. So does each
     product of a sum that must vanish and has no negative term. Sums must be split before they are gathered."""
-    tape, pairs, signs = draft.tape, [], _Signs(draft.tape)
+    tape, signs = draft.tape, _Signs(draft.tape)
+    pairs: list[list[int]] = []
     for node in tape.nonlinear_constraints() if Op.PRODUCT in tape.kinds() else ():
         products = _vanishing_products(tape, node, signs)
         if len(products) > only_sums:
