@@ -321,3 +321,10 @@ def test_an_exponential_cone_keeps_its_face_at_zero():
     x, z, on = cp.Variable(nonneg=True), cp.Variable(), cp.Variable(boolean=True)
     problem = cp.Problem(cp.Minimize(z + 3 * on - x * x), [cp.constraints.ExpCone(x, on, z), x <= on, z <= 10 * on])
     assert problem.solve(method="globopt") == pytest.approx(0, abs=1e-7)
+
+
+def test_a_divergence_on_either_side_of_a_problem_that_is_not_dcp():
+    u, v = cp.Variable(bounds=[0, 2]), cp.Variable(bounds=[0, 2])
+    assert cp.Problem(cp.Maximize(cp.kl_div(u, v)), [u <= v]).solve(method="globopt") == pytest.approx(2, rel=1e-5)
+    at_the_origin = cp.Problem(cp.Maximize(u * u - v), [cp.rel_entr(u, v) <= 1, v == 0])
+    assert at_the_origin.solve(method="globopt") == pytest.approx(0, abs=1e-7)

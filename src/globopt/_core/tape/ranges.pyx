@@ -23,6 +23,7 @@ from globopt._core.tape.ops cimport (
     NORM,
     PRODUCT,
     RATIO,
+    RELATIVE_ENTROPY,
     SQUARE_RATIO,
     is_curve,
     is_perspective,
@@ -255,6 +256,9 @@ cdef void reverse(Tape tape, int j, State* state) noexcept nogil:
         reach = nearest_to_zero(range_of(state.lo, state.hi, u))
         if w.hi > 0.0:
             narrow_to(state, v, outward(reach * reach / w.hi, INFINITY))
+    elif op == RELATIVE_ENTROPY:
+        if state.hi[v] <= 0.0 and w.hi < INFINITY:
+            narrow(state, u, -INFINITY, 0.0)
     elif op == MAX or op == NORM or op == LOG_SUM_EXP:
         reverse_combination(tape, j, state)
 

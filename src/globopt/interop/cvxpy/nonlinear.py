@@ -210,9 +210,9 @@ def _x_log_x(x: Any) -> Any:
     return fn.entrywise(XLogX, x)
 
 
-def relative_entropy(x: Any, y: Any) -> Any:
-    """Where x is 0, y may be 0 too."""
-    is_plain = np.all(y.values > 0) if isinstance(y, Constant) else isinstance(x, Constant)
+def relative_entropy(x: Any, y: Any, *, is_capped: bool = True) -> Any:
+    """Where x is 0, y may be 0 too. If the atom is not only wanted small, its two terms bound it better, with y > 0."""
+    is_plain = np.all(y.values > 0) if isinstance(y, Constant) else isinstance(x, Constant) or not is_capped
     if not is_plain:
         return fn.entrywise(RelativeEntropy, x, y)
     if isinstance(x, Constant) and not np.all(x.values):
@@ -223,7 +223,7 @@ def relative_entropy(x: Any, y: Any) -> Any:
 def _divergence(translation: Translation, node: Any) -> Any:
     for arg in node.args:
         translation.require_nonnegative(arg)
-    return relative_entropy(*operands(translation, node))
+    return relative_entropy(*operands(translation, node), is_capped=translation.is_in_dcp_rows(node))
 
 
 def _x_exp_x(translation: Translation, node: Any) -> Any:

@@ -121,6 +121,20 @@ class Translation:
         """Then every atom is pushed the way that it bends, so a new variable that bounds it can stand for it."""
         return not self._is_geometric and self._trusts_signs and bool(self._problem.is_dcp())
 
+    def is_in_dcp_rows(self, node: Any) -> bool:
+        """Whether every constraint or objective that holds the node is DCP."""
+        return id(node) not in self._beyond_dcp
+
+    @cached_property
+    def _beyond_dcp(self) -> set[int]:
+        pending = [row for row in (self._problem.objective, *self._problem.constraints) if not row.is_dcp()]
+        found: set[int] = set()
+        while pending:
+            args = {id(arg): arg for arg in pending.pop().args if id(arg) not in found}
+            found.update(args)
+            pending += args.values()
+        return found
+
     def affine(self, node: Any) -> Expression:
         """The node's entries, or new variables in their place if they are not affine."""
         entries = self.flat(node)

@@ -28,7 +28,7 @@ from globopt.tolerances import CUTOFF_MARGIN, FEW_ROUNDINGS
 _FIRST_NODES, _GROWTH = 2000, 8  # for each block in a round, so that all get a point and a bound early
 _FINEST_SHARE = 0.9  # of the allowed gap, for all blocks together
 _MOST_LEVELS = 30
-_FEWEST_PRICED = 3  # blocks
+_FEWEST_PRICED, _WIDEST_PRICED = 3, 4  # blocks, and the variables of one
 
 
 def find(task: Task, solve: Solve) -> Callable[[], None] | None:
@@ -37,7 +37,7 @@ def find(task: Task, solve: Solve) -> Callable[[], None] | None:
     return lambda: solve_apart(task, solve)
 
 
-def solve_apart(task: Task, solve: Solve) -> None:
+def solve_apart(task: Task, solve: Solve, *, useless_below: float = -math.inf) -> None:
     ledger, offset = task.ledger, task.tape.terms(task.tape.objective)[2]
     blocks: list[Block] = []
     for block in split_blocks(task.tape):
@@ -66,6 +66,8 @@ def solve_apart(task: Task, solve: Solve) -> None:
             if part.ledger.x is not None:
                 x[blocks[k].variables] = part.ledger.x
             is_over = stop not in (Stop.CLOSED, Stop.ITERATIONS) or bounds[k] == math.inf
+            if useless_below > -math.inf:
+                is_over |= stop != Stop.CLOSED or (ledger.submit(x) and ledger.fun < useless_below)
             if is_over or not _left(task):
                 unfinished = []
                 break
@@ -113,6 +115,9 @@ def find_priced(task: Task, solve: Solve) -> Callable[[], None] | None:
     counts = Counter(labels[node] for node in range(loose.n, loose.size) if loose.kind(node) != Op.LINEAR)
     if max(counts[labels[node]] for node in loose.nonconvex_nodes()) < 2:
         return None
+    sizes = Counter(labels[: loose.n])
+    if max(sizes[labels[node]] for node in loose.nonconvex_nodes()) > _WIDEST_PRICED:
+        return None
     return lambda: _solve_priced(task, sums, solve)
 
 
@@ -120,6 +125,9 @@ def _without(tape: Tape, sums: list[int], objective: Rows) -> Tape | None:
     draft = Draft(tape)
     for node in sums:
         draft.graph.constrain(node, -math.inf, math.inf)
+    draft.graph.forget_ranges()  # one that a sum has narrowed would act as a constraint that no method sees
+    for j in range(tape.n):
+        draft.graph.narrow(j, *tape.range(j))
     draft.commit(objective)
     return draft.tape if analyse(draft.tape, 0) else None
 
@@ -140,7 +148,7 @@ def _solve_priced(task: Task, sums: list[int], solve: Solve) -> None:
     if (relaxed := _without(tape, sums, total)) is not None:
         step = task.aside(relaxed, 0.0, 0.5 * ledger.gap_allowed(ledger.fun), _left(task))
         step.ledger.submit(x)
-        solve_apart(step, solve)
+        solve_apart(step, solve, useless_below=ledger.cutoff)
         ledger.nit += step.ledger.nit
         if not ledger.certify(step.ledger.bound - CUTOFF_MARGIN * size) and step.ledger.x is not None:
             local_solver(tape, ledger).descend(step.ledger.x)

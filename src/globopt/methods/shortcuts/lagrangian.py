@@ -33,6 +33,8 @@ def find(task: Task) -> Callable[[], None] | None:
     ratio = split_ratio(task.tape)
     form = peel(task.tape) if ratio is None else Peeled(task.tape, None)
     tape = form.tape
+    if form.outer is not None and split_ratio(tape) is not None:  # its levels would be in other units
+        return None
     if ratio is None:
         terms, weights = tape.nonlinear_terms(tape.objective)
         pairs = zip(terms, weights, strict=True)
