@@ -8,8 +8,7 @@ from collections.abc import Callable
 from globopt._core.codes import Op, Stop
 from globopt._core.search.branching import split_nodes
 from globopt._core.tape.tape import Tape
-from globopt.methods import convex, reduced_space, shortcuts
-from globopt.methods.conical import sectors
+from globopt.methods import convex, specialists
 from globopt.methods.shared.box_tree import search
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
@@ -46,7 +45,7 @@ METHOD = Method("box", plan, takes_integers=True)
 def _solve(task: Task, trial: int | None) -> Verdict | Refusal:
     has_integers = task.tape.has_integers
     first = task.on(task.tape.fork())  # the search narrows the ranges, and rewrites the tape
-    if _starts_with_shortcuts(task.tape) and (stop := shortcuts.attempt(first, solve_part)):
+    if _starts_with_shortcuts(task.tape) and (stop := _try_shortcuts(first)):
         return Verdict(stop)
     flatter = flatten_objective(task) if len(task.tape.nonconvex_nodes()) > 2 and not has_integers else None
     if isinstance(flatter, Verdict):
@@ -69,23 +68,28 @@ def _solve(task: Task, trial: int | None) -> Verdict | Refusal:
     root = narrow_root(task.on(draft.tape), frozenset(at_ends))
     if isinstance(root, Verdict):
         return root
-    if open_nodes(root) and (stop := shortcuts.attempt(first, solve_part)):
+    if open_nodes(root) and (stop := _try_shortcuts(first)):
         return Verdict(stop)
-    return search(task.on(root), root, at_ends, lambda: shortcuts.attempt(first, solve_part))
+    return search(task.on(root), root, at_ends, lambda: _try_shortcuts(first))
 
 
 def solve_part(task: Task) -> Verdict:
     """One block of a problem, by the first method that suits it and does not give up."""
     tape = task.tape
-    planners: list[Callable[[Task], Plan | Refusal]] = []
+    planners: list[Callable[[Task], Plan | Refusal | None]] = []
     if not tape.has_integers:
-        planners += [convex.plan] * (not tape.nonconvex_nodes())
-        planners += [method.plan for method in (reduced_space, sectors) if method.suits(tape)]
+        planners.append(specialists.plan if tape.nonconvex_nodes() else convex.plan)
     for planner in (*planners, plan):
         ended = found.run() if isinstance(found := planner(task), Plan) else found
         if isinstance(ended, Verdict) and ended.stop not in (Stop.STUCK, Stop.BUDGET):
             return ended
     return Verdict(Stop.STUCK)
+
+
+def _try_shortcuts(task: Task) -> int:
+    from globopt.methods import shortcuts
+
+    return shortcuts.attempt(task, solve_part)
 
 
 def _starts_with_shortcuts(tape: Tape) -> bool:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from globopt._core.codes import Op, Stop
+from globopt._core.codes import Stop
 from globopt._core.forms.program import OPERATIONS_TAKEN, WIDEST, Program
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.search.reduced_space import ReducedSearch
@@ -21,17 +21,6 @@ from globopt.structure.refusal import Refusal, no_bound
 from globopt.tolerances import CUTOFF_MARGIN
 
 _INNER_SHARES = (1.0, 0.01)  # of rtol, in turn, under a rising function such as the root of a sum of squares
-_FEW_VARIABLES, _SMALL_TAPE = 8, 150
-_MANY_TERMS, _TERMS_EACH = 16, 4  # nonconvex ones: in all, and for each variable
-
-
-def suits(tape: Tape) -> bool:
-    """Whether it is likely to beat boxes. An equation leaves no box wholly feasible, which its bound needs."""
-    if tape.n > _FEW_VARIABLES or len(tape.nonconvex_nodes()) < max(_MANY_TERMS, _TERMS_EACH * tape.n):
-        return False
-    if tape.size <= _SMALL_TAPE and Op.MAX in tape.kinds():  # one split settles a maximum for boxes
-        return False
-    return all(len(set(tape.limits(node))) > 1 for node in tape.constrained())
 
 
 def plan(task: Task) -> Plan | Refusal:

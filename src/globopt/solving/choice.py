@@ -11,14 +11,12 @@ from globopt._core.relax.relaxation import fits
 from globopt._core.tape.ops import POLYHEDRAL
 from globopt._core.tape.tape import Tape
 from globopt.errors import StructureError
-from globopt.methods import box, convex, milp, reduced_space
-from globopt.methods.conical import sectors
+from globopt.methods import box, convex, milp, specialists
 from globopt.methods.ratio import dinkelbach, linear
 from globopt.methods.sam import default as sam
 from globopt.methods.shared.advice import advised
 from globopt.methods.shared.box_tree import nodes_for
 from globopt.methods.task import Method, Plan, Task, Verdict
-from globopt.structure.blocks import hard_blocks
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.normal_form import with_convexity
 from globopt.structure.refusal import Refusal
@@ -86,8 +84,7 @@ def plans(task: Task) -> Iterator[Plan]:
     typed = task
     if task.tape.nonconvex_nodes():
         task = task.on(with_convexity(task.tape))
-    in_variables = partial(_reduced_space, typed)
-    for rule in (convex.METHOD.plan, in_variables, _sectors, _sam, _projection_by_pricing, _box):
+    for rule in (convex.METHOD.plan, partial(specialists.plan, typed=typed), _sam, _projection_by_pricing, _box):
         if isinstance(plan := rule(task), Plan):
             yield plan
 
@@ -149,15 +146,6 @@ def _dinkelbach(task: Task) -> Plan | Refusal | None:
     if ratios[0].denominator_curvature == CONVEX and tape.range(tape.objective)[0] > ratios[0].offset:
         return None  # the numerator is known to have the wrong sign
     return dinkelbach.METHOD.plan(task)
-
-
-def _reduced_space(typed: Task, task: Task) -> Plan | Refusal | None:
-    """It takes the tape from before the last rules, whose perspectives it cannot enclose."""
-    return reduced_space.plan(typed) if reduced_space.suits(task.tape) and hard_blocks(task.tape) < 2 else None
-
-
-def _sectors(task: Task) -> Plan | Refusal | None:
-    return sectors.plan(task) if sectors.suits(task.tape) and hard_blocks(task.tape) < 2 else None
 
 
 def _sam(task: Task) -> Plan | Refusal | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
@@ -101,6 +100,8 @@ def follow_ray(tape: Tape, x: Floats, direction: Floats, scales: Floats, toleran
 
 def _in_whole_steps(direction: Floats, integers: list[int]) -> Floats | None:
     """A multiple of about this direction that moves the integers by whole numbers, unless those would be large."""
+    from fractions import Fraction  # slow to load
+
     largest = float(np.abs(direction[integers]).max())
     if not largest:
         return direction

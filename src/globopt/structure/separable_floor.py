@@ -32,8 +32,6 @@ class _NotPiecewiseError(Exception):
 def floor_univariate_terms(draft: Draft, scales: list[float]) -> Rows | None:
     """The objective with such parabolas for the variables that have a kink. None if there is none."""
     tape, groups = draft.tape, defaultdict(list)
-    if not {Op.ABS, Op.MAX}.intersection(tape.kinds()):
-        return None
     for term, weight in zip(*tape.nonlinear_terms(tape.objective), strict=True):
         variables = {j for node in tape.below((term,)) if tape.is_affine(node) for j in tape.terms(node)[0]}
         if len(variables) == 1:

@@ -7,20 +7,15 @@ from collections.abc import Callable
 
 from globopt._core.codes import Stop
 from globopt._core.search.sectors import SectorSearch
-from globopt._core.tape.tape import Tape
 from globopt.methods.shared.advice import advised
 from globopt.methods.shared.crew import Crew
+from globopt.methods.specialists import MANY_REGIONS
 from globopt.methods.task import Plan, Task, Verdict
 from globopt.structure.least_distance import LeastDistance, least_distance, shapes
 from globopt.structure.refusal import Refusal
 
-_MANY_REGIONS, _MANY_VARIABLES = 6, 24  # with fewer, boxes are often as good
 _FIRST_NODES = 2000
 _FAIR_PROGRESS = 0.9  # of the gap, while the nodes double
-
-
-def suits(tape: Tape) -> bool:
-    return tape.n >= _MANY_VARIABLES and len(tape.nonlinear_constraints()) >= _MANY_REGIONS
 
 
 def plan(task: Task) -> Plan | Refusal:
@@ -38,7 +33,7 @@ def plan(task: Task) -> Plan | Refusal:
 
 def find(task: Task) -> Callable[[], object] | None:
     """As a shortcut of the box method, for a problem too small to start with sectors."""
-    if len(task.tape.nonlinear_constraints()) < _MANY_REGIONS or "sectors" in task.journal.steps:
+    if len(task.tape.nonlinear_constraints()) < MANY_REGIONS or "sectors" in task.journal.steps:
         return None
     return found.run if isinstance(found := plan(task), Plan) else None
 

@@ -19,7 +19,6 @@ from globopt.methods.sam.form import Logarithms, SamForm, sam_form
 from globopt.methods.shared.duality import flatten_objective
 from globopt.methods.shared.factors import in_logarithms
 from globopt.methods.shared.keep_out import narrow_to_boundary, proven_minimiser
-from globopt.methods.shortcuts import lagrangian
 from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import convex_part
 from globopt.structure.draft import Draft
@@ -83,8 +82,11 @@ def _find_form(task: Task) -> SamForm | Refusal:
 
 
 def _search(task: Task, form: SamForm) -> Verdict | Refusal | Plan:
-    if form.goal == Goal.QUOTIENT and form.image.rank >= _RANK_FOR_DUALITY and (work := lagrangian.find(task)):
-        work()
+    if form.goal == Goal.QUOTIENT and form.image.rank >= _RANK_FOR_DUALITY:
+        from globopt.methods.shortcuts import lagrangian
+
+        if (work := lagrangian.find(task)) is not None:
+            work()
         if stop := task.ledger.certify(-math.inf):
             return Verdict(stop)
     flatter = flatten_objective(task) if form.goal == Goal.OUTSIDE and form.image.rank > 2 else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from globopt._core.nlp.local_lp import local_solver
 from globopt._core.tape.ranges import tighten
 from globopt._core.tape.tape import Tape
 from globopt.methods.task import Task
-from globopt.structure.log_space import LogSpace, log_space
 from globopt.structure.monomials import monomial
 from globopt.subproblems.solvers import convex_solvers
 from globopt.tolerances import EMPTY_IN_LOGARITHMS, HUGE, ROOT_ERROR
+
+if TYPE_CHECKING:
+    from globopt.structure.log_space import LogSpace
 
 _MOST_ZEROS = 1000  # variables whose lower bound of 0 needs a proof
 _NO_GAIN = 1e-9  # a floor so near to the objective's least value is of no use
@@ -37,6 +40,8 @@ def find(task: Task, *, may_drop: bool = True) -> Callable[[], None] | None:
         needed = min(needed, least + _NO_GAIN * abs(least) if least > -math.inf else -HUGE)
     if not (floor := _floor_at_zeros(task, needed)) >= needed:
         return None
+    from globopt.structure.log_space import log_space
+
     lo, hi = (ends[: tape.n] for ends in typed.all_limits())
     build = partial(log_space, typed, np.maximum(lo, 0.0), hi, may_drop=may_drop)
     space = build(ROOT_ERROR)

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from globopt._core.codes import CONVEX, Outcome, Stop
+from globopt._core.codes import CONVEX, Op, Outcome, Stop
 from globopt._core.nlp.local_lp import local_solver
 from globopt._core.relax.range_reduction import squeeze_ranges
 from globopt._core.relax.relaxation import Relaxation, fits
@@ -23,7 +23,6 @@ from globopt.structure.draft import Draft
 from globopt.structure.normal_form import simplify
 from globopt.structure.ratio import split_ratio
 from globopt.structure.rules.polynomials import separable_minorant
-from globopt.structure.separable_floor import floor_univariate_terms
 from globopt.subproblems.solvers import convex_solver
 from globopt.tolerances import CUTOFF_MARGIN
 
@@ -188,6 +187,10 @@ def _cap_minorant(task: Task) -> Tape | None:
 def cap_by_parabolas(task: Task) -> bool:
     """Bound the variables by where a convex function below the objective is at most the incumbent. False if no point
     is left. This reads the formula as typed, before its squares were gathered."""
+    if not {Op.ABS, Op.MAX}.intersection(task.ledger.tape.kinds()):
+        return True
+    from globopt.structure.separable_floor import floor_univariate_terms
+
     tape, ledger, draft = task.tape, task.ledger, Draft(task.ledger.tape)
     lo, hi = tape.all_ranges()
     free = np.flatnonzero((hi - lo)[: tape.n] == math.inf).tolist()
