@@ -18,12 +18,13 @@ from globopt.methods.task import Method, Plan, Task, Verdict
 from globopt.structure.convex_part import nonconvex_constraints
 from globopt.structure.draft import Draft
 from globopt.structure.normal_form import apply, reveal_convexity
+from globopt.structure.ratio import split_ratio
 from globopt.structure.refusal import Refusal
 from globopt.structure.rules.integers import open_norms, separate_diagonals
 from globopt.structure.rules.logarithms import factorise
 from globopt.structure.rules.polynomials import merge_polynomials
 
-_MANY_TERMS = 20  # nonconvex ones, or twice as many powers of any kind
+_MANY_TERMS = 20  # nonconvex ones; half as many in one ratio; or twice as many powers of any kind
 
 
 def plan(task: Task, trial: int | None = None) -> Plan:
@@ -94,7 +95,10 @@ def _try_shortcuts(task: Task) -> int:
 
 def _starts_with_shortcuts(tape: Tape) -> bool:
     """Where the root alone is dear. Otherwise they wait until a short search has failed."""
-    return len(tape.nonconvex_nodes()) >= _MANY_TERMS or tape.kinds().count(Op.POWER) >= 2 * _MANY_TERMS
+    count = len(tape.nonconvex_nodes())
+    if 2 * count >= _MANY_TERMS and split_ratio(tape) is not None:
+        return True
+    return count >= _MANY_TERMS or tape.kinds().count(Op.POWER) >= 2 * _MANY_TERMS
 
 
 def _variables_at_ends(tape: Tape) -> list[int]:
