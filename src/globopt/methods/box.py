@@ -98,7 +98,10 @@ def _starts_with_shortcuts(tape: Tape) -> bool:
     count = len(tape.nonconvex_nodes())
     if 2 * count >= _MANY_TERMS and split_ratio(tape) is not None:
         return True
-    return count >= _MANY_TERMS or tape.kinds().count(Op.POWER) >= 2 * _MANY_TERMS
+    powers = tape.kinds().count(Op.POWER)
+    if count == powers < 2 * _MANY_TERMS and not tape.nonlinear_constraints():  # secants alone make a cheap root
+        return False
+    return count >= _MANY_TERMS or powers >= 2 * _MANY_TERMS
 
 
 def _variables_at_ends(tape: Tape) -> list[int]:

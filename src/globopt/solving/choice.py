@@ -78,7 +78,9 @@ def plans(task: Task) -> Iterator[Plan]:
     if task.tape.has_integers:
         yield from _plans_with_integers(task)
         return
-    for rule in (_ratio_simplex, _projection_by_fixing, linear.CHARNES_COOPER.plan, _dinkelbach):
+    is_one_term = len(task.tape.terms(task.tape.objective)[0]) == 1  # as a ratio is, or the worst of several
+    for_ratios = (_ratio_simplex, _projection_by_fixing, linear.CHARNES_COOPER.plan, _dinkelbach)
+    for rule in for_ratios if is_one_term else (_projection_by_fixing,):
         if isinstance(plan := rule(task), Plan):
             yield plan
     typed = task

@@ -79,7 +79,7 @@ def plant(
     """A tree with only its root, and with the pseudo-costs of an earlier one."""
 
     def recruit(teacher: BoxSearch | None) -> BoxSearch:
-        separators = [RowProducts(tape)] if tape.has_integers or Op.PRODUCT in tape.kinds() else []
+        separators = [RowProducts(tape)] if tape.has_integers or _has_balances(tape) else []
         searcher = BoxSearch(tape, task.ledger, local_solver(tape, task.ledger), pools, at_ends, separators)
         teacher = earlier.searchers[0] if teacher is None and earlier is not None else teacher
         if teacher is not None:
@@ -87,6 +87,13 @@ def plant(
         return searcher
 
     return Crew(recruit, task.options.workers)
+
+
+def _has_balances(tape: Tape) -> bool:
+    """Products of rows gain little where only the objective has products and no row is an equation."""
+    if Op.PRODUCT not in tape.kinds():
+        return False
+    return bool(tape.nonlinear_constraints()) or any(len(set(tape.limits(row))) == 1 for row in tape.constrained())
 
 
 def simplex_pools(task: Task, tape: Tape) -> list[VertexPool] | Refusal:
