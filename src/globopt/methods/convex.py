@@ -28,7 +28,8 @@ def plan(task: Task) -> Plan | Refusal:
     """For a problem that is convex, or has the same minimisers as a convex one."""
     tape = with_convexity(task.tape) if not task.is_auto and task.tape.nonconvex_nodes() else task.tape
     culprits = tape.nonconvex_nodes()
-    form = peel(in_logarithms(task.on(tape))) if culprits else Peeled(tape, None)
+    may_hide = culprits and len(tape.nonlinear_terms(tape.objective)[0]) == 1  # behind a rising function
+    form = peel(in_logarithms(task.on(tape))) if may_hide else Peeled(tape, None)
     if culprits and form.tape.nonconvex_nodes():
         if (work := geometric.find(task, may_drop=False)) is not None:
             reason = "it is convex in the logarithms of its variables"

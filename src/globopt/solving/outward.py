@@ -32,7 +32,7 @@ def may_lie_far_out(task: Task, verdict: Verdict) -> bool:
         return False
     is_closed = ledger.fun - ledger.bound <= max(ledger.promised_atol, ledger.rtol * abs(ledger.fun))
     lo, hi = tape.all_ranges()
-    if not (is_closed and math.isinf(sum((hi - lo)[: tape.n].tolist())) and np.count_nonzero(_outward(task))):
+    if not (is_closed and (hi - lo)[: tape.n].max() == math.inf and np.count_nonzero(_outward(task))):
         return False
     # Without convexity, a ray that never gets there says little about other points.
     is_convex = task.journal.method in ("convex", "dinkelbach") or not tape.nonconvex_nodes()

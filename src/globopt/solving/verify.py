@@ -61,7 +61,8 @@ def result_of(model: Model, options: Options, clock: Clock, opened: Opened | Non
         status, journal = status_of(task, verdict, point), task.journal
         nit, history = task.ledger.nit, task.ledger.history()
         history[-1, 1:] = point.fun, point.bound
-        history[:, 1:] *= sign
+        if sign < 0:
+            history[:, 1:] *= sign
     return Result(
         status=status,
         x=point.x,

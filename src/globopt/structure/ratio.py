@@ -33,7 +33,10 @@ def signed(curvature: int, weight: float) -> int:
 
 def split_ratio(tape: Tape, node: int | None = None, weight: float = 1.0) -> Ratio | None:
     """Return ``weight`` times the node, by default the objective, as a ratio whose denominator has a known sign."""
-    terms, weights, offset = tape.terms(tape.objective if node is None else node)
+    node = tape.objective if node is None else node
+    if tape.is_affine(node):
+        return None
+    terms, weights, offset = tape.terms(node)
     quotient = as_quotient(tape, terms[0]) if len(terms) == 1 else None
     if quotient is None:
         return None

@@ -29,7 +29,7 @@ _GAPS = (0.05, 1e-5)  # of rtol: asked of a solver in turn
 def find(task: Task, *, may_drop: bool = True) -> Callable[[], None] | None:
     """With `may_drop`, one side of an equation may be left out, as of a budget that will be spent anyway."""
     tape, typed = task.tape, task.ledger.tape
-    if tape.has_integers or not tape.n or not _may_be_geometric(typed, may_drop=may_drop):
+    if tape.has_integers or not tape.n or tape.range(0)[0] < 0 or not _may_be_geometric(typed, may_drop=may_drop):
         return None
     if not all(lo >= 0 < hi for lo, hi in map(tape.range, range(tape.n))):
         return None
@@ -51,11 +51,15 @@ def find(task: Task, *, may_drop: bool = True) -> Callable[[], None] | None:
 def _may_be_geometric(tape: Tape, *, may_drop: bool) -> bool:
     """A quick look at the signs: each sum may have only one term on its larger side."""
     terms, weights, _ = tape.terms(tape.objective)
-    if len(terms) > 1 and any(w < 0 and tape.kind(t) != Op.LOG for t, w in zip(terms, weights, strict=True)):
+    if (
+        len(terms) > 1
+        and min(weights) < 0
+        and any(w < 0 and tape.kind(t) != Op.LOG for t, w in zip(terms, weights, strict=True))
+    ):
         return False
     for node in tape.constrained():
         (_, weights, offset), (lower, upper) = tape.terms(node), tape.limits(node)
-        ups = sum(weight > 0 for weight in weights)
+        ups = len([weight for weight in weights if weight > 0])
         fails_above = upper < math.inf and len(weights) - ups + (upper > offset) > 1 and ups + (upper < offset) > 0
         fails_below = lower > -math.inf and ups + (lower < offset) > 1 and len(weights) - ups + (lower > offset) > 0
         if (fails_above or fails_below) and not (may_drop and fails_above != fails_below and lower == upper):

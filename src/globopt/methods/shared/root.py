@@ -28,6 +28,7 @@ from globopt.tolerances import CUTOFF_MARGIN
 
 _MOST_ROUNDS = 8
 _START_TURNS = 3
+_NEW_SCALE = 100.0  # times the old one, or the reverse
 _CUT_ROUNDS = 1  # for each end of a range
 _WORTH_ANOTHER_ROUND = 0.6  # the ranges have shrunk, on average, to this share
 _MOST_DENOMINATORS, _DENOMINATOR_RTOL = 5, 1e-3
@@ -88,7 +89,8 @@ def _narrow(task: Task, skip: frozenset[int]) -> Verdict | None:
         tape.narrow(tape.objective, -math.inf, ledger.fun + CUTOFF_MARGIN * abs(ledger.fun))
         if not analyse(tape):
             return task.exhausted()
-        if np.count_nonzero(np.abs(np.log10(tape.scales() / scales)) > 2):  # an LP is only as sound as its scales
+        changes = tape.scales() / scales
+        if not 1 / _NEW_SCALE <= changes.min() <= changes.max() <= _NEW_SCALE:  # an LP is only as sound as its scales
             relaxation = Relaxation(tape, ledger.clock)
         if squeeze_ranges(relaxation, ledger, nodes, _CUT_ROUNDS) == Outcome.INFEASIBLE:
             # A strictly feasible incumbent is a point of that LP, so the verdict is left to the search.
@@ -111,8 +113,7 @@ def _suits_dives(tape: Tape) -> bool:
 
 
 def _has_shrunk(before: Floats, after: Floats) -> bool:
-    measured = np.isfinite(after) & (before > 0)
-    shares = (after[measured] / before[measured]).tolist()
+    shares = [new / old for old, new in zip(before.tolist(), after.tolist(), strict=True) if new < math.inf and old > 0]
     return bool(sum(shares) < _WORTH_ANOTHER_ROUND * len(shares))
 
 

@@ -22,7 +22,9 @@ def settle_on_edges(model: Model, ledger: Ledger, x: Floats, shift: Floats | flo
     """The best point within round-off of x at which the formula as typed has a value, or else x. The ledger is in
     ``x - shift``."""
     tape = ledger.tape
-    curves = [j for kind in (Op.POWER, Op.LOG) for j in tape.nodes(kind) if tape.has_domain(j)]
+    curves = list(filter(tape.has_domain, tape.nodes(Op.POWER) + tape.nodes(Op.LOG)))
+    if not curves:
+        return x
     arguments = sorted({tape.arguments(j)[0] for j in curves}.difference(range(tape.n)))
     if not arguments:
         return x

@@ -22,7 +22,7 @@ def reveal_perspectives(draft: Draft) -> None:
     culprits = [j for j in tape.nonconvex_nodes() if tape.kind(j) in (Op.PRODUCT, Op.RATIO)]
     if not culprits:
         return
-    nested = [j for j in culprits if not all(map(tape.is_affine, tape.arguments(j)))]
+    nested = [j for j in culprits if _may_open(tape, j)]
     powers = [j for j in tape.nodes(Op.POWER) if tape.parameter(j) != 2 and not tape.curvature(j)]
     for node in sorted({*nested, *powers}):
         if tape.needs(node) in (BELOW, ABOVE):
@@ -31,6 +31,14 @@ def reveal_perspectives(draft: Draft) -> None:
                 draft.graph.redefine(node, rows)
     for node in tape.nonlinear_constraints() if nested else ():
         _take_root(draft, node)
+
+
+def _may_open(tape: Tape, node: int) -> bool:
+    """Not if both factors are affine, or the divisor is plainly not concave, as a sum of squares is not."""
+    u, v = tape.arguments(node)
+    if tape.kind(node) == Op.RATIO and tape.kind(v) == Op.LINEAR and tape.curvature(v) == CONVEX:
+        return len(tape.arguments(v)) == 1
+    return not (tape.is_affine(u) and tape.is_affine(v))
 
 
 def _mean(graph: TapeBuilder, tape: Tape, weights: dict[int, float]) -> Rows:
