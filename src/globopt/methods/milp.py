@@ -44,7 +44,7 @@ def _solve(task: Task) -> Verdict | Plan:
     if not milp.is_well_scaled and fits(task.tape):
         return box.plan(task)._replace(reason="the coefficients differ too much in size for HiGHS's tolerances")
     gaps = _GAP_SHARE * ledger.atol, _GAP_SHARE * ledger.rtol
-    report = milp.solve(gaps, max(ledger.max_iter - ledger.nit, 0), ledger.submit)
+    report = milp.solve(gaps, task.steps_left(), ledger.submit)
     ledger.nit += report.nodes
     if report.outcome == Outcome.UNBOUNDED:
         return _follow_relaxation(task, milp) or _unsettled(task)
@@ -84,7 +84,7 @@ def _follow_relaxation(task: Task, milp: Milp) -> Verdict | None:
     """An unbounded relaxation needs a whole point to start from, and a ray in whole steps."""
     ledger = task.ledger
     if ledger.x is None:
-        report = milp.solve((0.0, 0.0), max(ledger.max_iter - ledger.nit, 0), ledger.submit, has_cost=False)
+        report = milp.solve((0.0, 0.0), task.steps_left(), ledger.submit, has_cost=False)
         if report.outcome == Outcome.INFEASIBLE and milp.is_well_scaled:
             _take_bound(task, math.inf)
         if report.x is not None:

@@ -74,9 +74,7 @@ def _search(task: Task) -> tuple[int, list[float]]:
 def _search_inner(task: Task, form: Peeled, share: float) -> Verdict:
     ledger, x = task.ledger, task.ledger.x
     size = 1.0 if x is None else abs(float(form.tape.values(x)[form.tape.objective]))
-    inner = task.aside(
-        form.tape, share * ledger.rtol, share * min(ledger.atol, size) ** 2, ledger.max_iter - ledger.nit
-    )
+    inner = task.aside(form.tape, share * ledger.rtol, share * min(ledger.atol, size) ** 2, task.steps_left())
     if x is not None:
         inner.ledger.submit(x)
     try:

@@ -77,6 +77,9 @@ class Task(NamedTuple):
     def on(self, tape: Tape) -> Task:
         return Task(tape, *self[1:])
 
+    def steps_left(self) -> int:
+        return max(self.ledger.max_iter - self.ledger.nit, 0)
+
     def aside(self, tape: Tape, rtol: float, atol: float, most_steps: int | None = None) -> Task:
         """Another problem within the same limits, for ``auto``. No bound in it is taken on trust."""
         ledger = Ledger(tape, self.ledger.clock, rtol, atol, self.ledger.tolerance)

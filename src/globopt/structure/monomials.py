@@ -11,6 +11,7 @@ from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
 from globopt.structure.ratio import as_quotient
 from globopt.structure.signs import never_zero
+from globopt.tolerances import PROPORTIONAL
 
 _LEAST_FACTOR = 1e-200  # a constant outside these might underflow or overflow
 _MOST_FACTOR = 1e200
@@ -94,3 +95,13 @@ def logarithms_in(tape: Tape, argument: int) -> Logarithms:
 
 def _is_positive(tape: Tape, node: int) -> bool:
     return tape.range(node)[0] >= 0 and never_zero(tape, node)
+
+
+def slope_in(tape: Tape, node: int, base: int) -> float | None:
+    """The k for which a node is ``k * base`` plus a constant, if there is one."""
+    (terms, weights, _), (base_terms, base_weights, _) = tape.terms(node), tape.terms(base)
+    if terms != base_terms or not terms:
+        return None
+    slope = weights[0] / base_weights[0]
+    pairs = zip(weights, base_weights, strict=True)
+    return slope if all(math.isclose(w, slope * v, rel_tol=PROPORTIONAL) for w, v in pairs) else None

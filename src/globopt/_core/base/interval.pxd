@@ -1,7 +1,7 @@
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, copysign, fabs, isnan
 
-from globopt._core.base.tolerances cimport FEW_ROUNDINGS, LARGEST, TINY
+from globopt._core.base.tolerances cimport FEW_ROUNDINGS, LARGEST, NARROWEST_AT_ZERO, NARROWEST_RANGE, TINY
 
 cdef struct Interval:
     double lo, hi  # empty if lo > hi
@@ -67,3 +67,8 @@ cdef inline double farthest_from_zero(Interval a) noexcept nogil:
 
 cdef inline double clamped(double value, double lo, double hi) noexcept nogil:
     return min(max(value, lo), hi)
+
+
+cdef inline bint can_split(double lo, double hi, double root_width) noexcept nogil:
+    """Whether a range is wider than round-off."""
+    return hi - lo > max(NARROWEST_RANGE * max(-lo, hi), NARROWEST_AT_ZERO * root_width)

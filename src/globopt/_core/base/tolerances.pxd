@@ -33,6 +33,8 @@ cdef extern from *:
     const double GAP_SHARE "0.95"  # of the gap that is asked, so that it stays closed as typed
     const double ATOL_SHARE "1e-8"  # of the objective's size: the default atol
     const double RESOLUTION "1e-10"  # of the objective's terms: a gap that may be round-off, and gets few steps
+    const double NARROWEST_RANGE "1e-13"  # of its ends: a range that is not split again
+    const double NARROWEST_AT_ZERO "1e-30"  # the same around zero, of the root's width
 
     # The range of numbers.
     const double TINY "1e-300"  # stands for a positive number that has underflowed

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite
 
-from globopt._core.base.interval cimport Interval, between, clamped
+from globopt._core.base.interval cimport Interval, between, can_split, clamped
 from globopt._core.base.tolerances cimport CUTOFF_MARGIN, HUGE
 from globopt._core.relax.cuts cimport NO_TERM, Cuts
 from globopt._core.tape.curves cimport Curve, curve_bend, curve_value
@@ -29,8 +29,6 @@ cdef double UNPRICED = 0.01  # the worth, in gaps, of an error of one scale that
 cdef double GROWTH = 10.0  # of the finite part split from an endless range
 cdef double LARGEST_ERROR = 1e3  # in scales
 cdef double ENDLESS_SHARE = 1e6  # stands for the share of a range without end
-cdef double NARROWEST = 1e-13  # of its ends: a range that is not split again
-cdef double NARROWEST_AT_ZERO = 1e-30  # the same around zero, of the root's width
 cdef double LEAST_URGENCY = 1e-5  # of a term whose constraints hold at the LP's variables
 cdef double LEAST_WORTH = 1e-9  # keeps every term a candidate
 cdef double WIDTH_WORTH = 1e-6  # of a squared width, so that a range counts even at its end
@@ -122,7 +120,7 @@ cdef class Branching:
         cdef double lo = self.relaxation.lo[j], hi = self.relaxation.hi[j]
         if not isfinite(hi - lo):
             return ENDLESS_SHARE
-        if hi - lo <= max(NARROWEST * max(-lo, hi), NARROWEST_AT_ZERO * self.root_width[j]):
+        if not can_split(lo, hi, self.root_width[j]):
             return 0.0
         if not self.relaxation.tape.lattice.empty() and hi - lo < 0.5 * self.relaxation.tape.lattice[j].step:
             return 0.0

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
+from globopt._core.base.interval cimport can_split
 from globopt._core.base.tolerances cimport FEW_ROUNDINGS
 from globopt._core.forms.forms cimport Forms
 from globopt._core.forms.minorant cimport Minorant
@@ -18,8 +19,6 @@ cdef double WORTH_A_PASS = 0.5  # of its volume: what the last pass has left of 
 cdef int OFFER_STRIDE = 4  # nodes
 cdef double PASS_WORK = 40.0  # multiplications for each step of a program
 cdef double WIDE_RATIO = 20.0  # of a range's ends: it is split at their geometric mean
-cdef double NARROWEST = 1e-13  # of its ends: a range that is not split again
-cdef double NARROWEST_AT_ZERO = 1e-30  # the same around zero, of the root's width
 cdef int BALANCE_STRIDE = 16  # at every multiple of this depth the widest range is split, so that all of them shrink
 
 
@@ -104,7 +103,7 @@ cdef class ReducedSearch(Subdivision):
     cdef double share(self, int j) noexcept nogil:
         """The width of a range beside its width at the root; 0 if it is as narrow as round-off."""
         cdef double lo = self.box[j], hi = self.box[self.n + j], root = self.program.hi[j] - self.program.lo[j]
-        return (hi - lo) / root if hi - lo > max(NARROWEST * max(-lo, hi), NARROWEST_AT_ZERO * root) else 0.0
+        return (hi - lo) / root if can_split(lo, hi, root) else 0.0
 
     cdef int choose(self, Node* node) noexcept nogil:
         cdef double[MOST_VARIABLES] shares

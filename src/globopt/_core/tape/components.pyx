@@ -2,15 +2,9 @@
 
 from libcpp.vector cimport vector
 
+from globopt._core.base.union_find cimport root
 from globopt._core.tape.ops cimport LINEAR
 from globopt._core.tape.tape cimport Tape
-
-
-cdef inline int root(vector[int]& parent, int i) noexcept:
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
-    return i
 
 
 def components(Tape tape):

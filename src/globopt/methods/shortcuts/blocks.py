@@ -57,7 +57,7 @@ def solve_apart(task: Task, solve: Solve, *, useless_below: float = -math.inf) -
         unfinished = [k for k in range(len(blocks)) if not funs[k] - bounds[k] <= gap]
         for k in unfinished:
             part = task.aside(
-                blocks[k].tape.fork(), 0.0 if is_sized else 0.1 * ledger.rtol, gap, min(nodes, _left(task))
+                blocks[k].tape.fork(), 0.0 if is_sized else 0.1 * ledger.rtol, gap, min(nodes, task.steps_left())
             )
             if has_start or funs[k] < math.inf:
                 part.ledger.submit(x[blocks[k].variables])
@@ -68,17 +68,13 @@ def solve_apart(task: Task, solve: Solve, *, useless_below: float = -math.inf) -
             is_over = stop not in (Stop.CLOSED, Stop.ITERATIONS) or bounds[k] == math.inf
             if useless_below > -math.inf:
                 is_over |= stop != Stop.CLOSED or (ledger.submit(x) and ledger.fun < useless_below)
-            if is_over or not _left(task):
+            if is_over or not task.steps_left():
                 unfinished = []
                 break
         ledger.submit(x)
         if ledger.certify(_total(bounds, offset)) != Stop.RUNNING or not unfinished:
             return
         nodes *= _GROWTH
-
-
-def _left(task: Task) -> int:
-    return max(task.ledger.max_iter - task.ledger.nit, 0)
 
 
 def _run(task: Task, part: Task, solve: Solve) -> int:
@@ -146,7 +142,7 @@ def _solve_priced(task: Task, sums: list[int], solve: Solve) -> None:
             total += (tape.rows((side.node,)) - Rows.constant(side.level)).scale(side.sign * multiplier)
             size += abs(multiplier) * (sizes[side.node] + abs(side.level))
     if (relaxed := _without(tape, sums, total)) is not None:
-        step = task.aside(relaxed, 0.0, 0.5 * ledger.gap_allowed(ledger.fun), _left(task))
+        step = task.aside(relaxed, 0.0, 0.5 * ledger.gap_allowed(ledger.fun), task.steps_left())
         step.ledger.submit(x)
         solve_apart(step, solve, useless_below=ledger.cutoff)
         ledger.nit += step.ledger.nit
@@ -182,7 +178,7 @@ def _iterate(task: Task, ratio: Ratio, solve: Solve) -> None:
         if parametric is None or hard_blocks(parametric) == 1:
             return
         size = float((weights @ tape.values(x)[columns] + ratio.denominator.offsets())[0])
-        step = task.aside(parametric, 0.0, 0.5 * margin * size, _left(task))
+        step = task.aside(parametric, 0.0, 0.5 * margin * size, task.steps_left())
         step.ledger.submit(x)
         if parametric.nonconvex_nodes():
             solve_apart(step, solve)

@@ -87,8 +87,7 @@ def _least(task: Task, cone: list[tuple[int, float, float]], node: int, sign: fl
         if not (simplify(draft, allow_products=False) and use_signs(draft, allow_products=False)):
             continue
         atol = _GAP_SHARE * ledger.atol / (abs(weights[0]) if is_objective else 1.0)
-        part = task.aside(draft.tape, _GAP_SHARE * ledger.rtol, atol)
-        part.ledger.max_iter = max(ledger.max_iter - ledger.nit, 0)
+        part = task.aside(draft.tape, _GAP_SHARE * ledger.rtol, atol, task.steps_left())
         try:
             stop = solve(part._replace(journal=task.journal) if is_objective else part).stop
         except StructureError:

@@ -75,8 +75,7 @@ def _searched(hunt: ZeroHunt, zeros: Draft, place: int, lead: Lead) -> Lead:
         )
         if not analyse(draft.tape):
             break
-        side = hunt.task.aside(draft.tape, _SIGN_RTOL, _SIGN_GAP * scale)
-        side.ledger.max_iter = _MOST_STEPS
+        side = hunt.task.aside(draft.tape, _SIGN_RTOL, _SIGN_GAP * scale, _MOST_STEPS)
         try:
             hunt.solve(side)
         except StructureError:

@@ -99,14 +99,15 @@ class ZeroHunt:
         classify(draft.tape)
         return draft.tape
 
-    def minimise(self, tape: Tape, atol: float, start: Floats | None = None, most_steps: int = 0) -> Ledger | Verdict:
+    def minimise(
+        self, tape: Tape, atol: float, start: Floats | None = None, most_steps: int | None = None
+    ) -> Ledger | Verdict:
         """Solve a problem over the same feasible set, closely enough to tell the sign of its minimum."""
         task = self.task
         if not analyse(tape):
             return task.exhausted()
-        side = task.aside(tape, _SIGN_RTOL, atol)
+        side = task.aside(tape, _SIGN_RTOL, atol, most_steps)
         ledger = side.ledger
-        ledger.max_iter = most_steps or ledger.max_iter
         if start is not None:
             ledger.submit(start)
         stop = self.solve(side).stop

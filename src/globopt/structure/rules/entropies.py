@@ -9,7 +9,7 @@ from globopt._core.codes import ABOVE, BELOW, Op
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
-from globopt.structure.monomials import Monomial, hand_signs_down, logarithms_in
+from globopt.structure.monomials import Monomial, hand_signs_down, logarithms_in, slope_in
 from globopt.tolerances import PROPORTIONAL
 
 _ONE = -1  # stands for the constant among a form's nodes
@@ -36,12 +36,10 @@ def reveal_entropies(draft: Draft) -> None:
 def _entropy(draft: Draft, factor: int, logarithm: int) -> Rows | None:
     tape = draft.tape
     inner = tape.arguments(logarithm)[0]
-    (terms, weights, offset), (inner_terms, inner_weights, inner_offset) = tape.terms(factor), tape.terms(inner)
-    if terms != inner_terms or not terms:
+    slope = slope_in(tape, factor, inner)
+    if slope is None:
         return None
-    slope = weights[0] / inner_weights[0]
-    if not all(math.isclose(w, slope * v, rel_tol=PROPORTIONAL) for w, v in zip(weights, inner_weights, strict=True)):
-        return None
+    offset, inner_offset = tape.terms(factor)[2], tape.terms(inner)[2]
     curve, rest = draft.graph.apply(Op.X_LOG_X, Rows.of((inner,))), offset - slope * inner_offset
     return Rows.add((curve, Rows.of((logarithm,))), (slope, rest if abs(rest) > PROPORTIONAL * abs(offset) else 0.0))
 

@@ -9,11 +9,9 @@ from globopt._core.tape.builder import TapeBuilder
 from globopt._core.tape.rows import Rows
 from globopt._core.tape.tape import Tape
 from globopt.structure.draft import Draft
-from globopt.structure.monomials import hand_signs_down, positive_monomial
+from globopt.structure.monomials import hand_signs_down, positive_monomial, slope_in
 from globopt.structure.quadratic_form import is_square
 from globopt.tolerances import PROPORTIONAL, ROOT_ERROR
-
-_MULTIPLYING = (Op.PRODUCT, Op.RATIO, Op.POWER)
 
 
 def reveal_perspectives(draft: Draft) -> None:
@@ -117,20 +115,10 @@ def _as_scaled_curve(draft: Draft, node: int) -> Rows | None:
         (terms, weights, offset), scale = tape.terms(tape.arguments(curve)[0]), tape.rows((v,))
         if len(terms) == 1 and tape.kind(terms[0]) == Op.RATIO and tape.arguments(terms[0])[1] == v:
             top = tape.rows(tape.arguments(terms[0])[:1]).scale(weights[0]) + scale.scale(offset)
-        elif is_exp and (slope := _slope(tape, terms, weights, v)) > 0:
+        elif is_exp and (slope := slope_in(tape, tape.arguments(curve)[0], v) or 0.0) > 0:
             top = draft.graph.apply(Op.POWER, scale, 2.0).scale(slope) + scale.scale(offset - slope * scale.offsets())
         else:
             continue
         draft.graph.require(scale, 0.0, math.inf)
         return draft.graph.combine(Op.SCALED_EXP if is_exp else Op.SQUARE_RATIO, Rows.concatenate([top, scale]))
     return None
-
-
-def _slope(tape: Tape, terms: list[int], weights: list[float], node: int) -> float:
-    """The multiple of a node that has these terms, or 0."""
-    own_terms, own_weights, _ = tape.terms(node)
-    if terms != own_terms or not terms:
-        return 0.0
-    slope = weights[0] / own_weights[0]
-    pairs = zip(weights, own_weights, strict=True)
-    return slope if all(math.isclose(w, slope * v, rel_tol=PROPORTIONAL) for w, v in pairs) else 0.0
